@@ -1,0 +1,1 @@
+"""Real-time seismic monitoring: was the Operating Basis Earthquake exceeded?"""

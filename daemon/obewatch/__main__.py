@@ -1,0 +1,3 @@
+from obewatch.cli import main
+
+main()

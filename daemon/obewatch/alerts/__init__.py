@@ -1,0 +1,1 @@
+"""Alarm states, and the ways out to the control room."""

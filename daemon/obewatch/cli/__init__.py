@@ -1,0 +1,61 @@
+"""The command line. Each public module here is one command.
+
+A module offers `command`, a function, or `app`, a group. It imports whatever is heavy inside
+its functions, so that `--help` stays quick.
+"""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from obewatch.errors import InputError, ObewatchError
+from obewatch.version import __version__
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"obewatch {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Real-time seismic monitoring: was the Operating Basis Earthquake exceeded?"""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The whole command line, or just the command named by `only` if there is one."""
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    modules = {
+        found.name.replace("_", "-"): found.name
+        for found in pkgutil.iter_modules(__path__)
+        if not found.name.startswith("_")
+    }
+    for name in [only] if only in modules else modules:
+        module = importlib.import_module(f"{__name__}.{modules[name]}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="obewatch")
+    except ObewatchError as error:
+        print(f"obewatch: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

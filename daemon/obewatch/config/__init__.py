@@ -1,0 +1,1 @@
+"""The site file: its models, and the loader that explains what is wrong with one."""

@@ -1,0 +1,1 @@
+"""Waveforms and their calibration, from the wire and from files."""

@@ -1,0 +1,1 @@
+"""What must outlive the process: events, alarms, the outbox and raw records."""
