@@ -1,0 +1,1 @@
+"""Ground-motion models: attenuation, simulation and hazard. The live path never imports them."""
