@@ -1,0 +1,117 @@
+"""What StationXML and dataless SEED say about each channel, before any of it is judged."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from obewatch.errors import InputError
+from obewatch.records.calibration import BEGINNING_NS, FOREVER_NS
+from obewatch.text import as_text, decode, read_bytes
+
+MAX_INVENTORY_MB = 200
+
+_FLAT_TO_HZ = 20.0
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One epoch of one channel, as an inventory states it."""
+
+    channel: str
+    source: str
+    start_ns: int
+    end_ns: int
+    sensitivity: float | None
+    unit: str
+    frequency_hz: float | None  # where the sensitivity was measured
+    slope: int | None  # n, if the response rises as f**n all through the band of interest
+    dip_deg: float | None
+    rate_hz: float | None
+
+
+def inventory_format(head: bytes) -> str | None:
+    """ObsPy's name for the kind of inventory that starts with these bytes."""
+    if re.match(rb"\d{6}V[ *]0(10|08|05)", head):
+        return "SEED"
+    text = (decode(head, whole=False) or "").lstrip()
+    is_xml = text.startswith("<") and re.search(r"<(\w+:)?FDSNStationXML\b", text)
+    return "STATIONXML" if is_xml else None
+
+
+def _plain_xml(data: bytes, path: Path) -> bytes:
+    """As UTF-8, whatever an editor did to it, and with no way to pull in other files."""
+    declared = re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|EUC-KR|Shift_JIS)", data, re.IGNORECASE)
+    text = as_text(data, path, declared[1].decode() if declared else None)
+    if "<!DOCTYPE" in text:
+        raise InputError(f"{path}: StationXML takes no DOCTYPE or entities; remove them")
+    return re.sub(r"\A\s*<\?xml[^>]*\?>", "", text).encode()
+
+
+def read_entries(path: Path) -> list[Entry]:
+    return parse_entries(read_bytes(path, MAX_INVENTORY_MB, "an inventory"), path)
+
+
+def parse_entries(data: bytes, path: Path) -> list[Entry]:
+    kind = inventory_format(data[:8192])
+    if kind is None:
+        raise InputError(
+            f"{path}: this is not StationXML or dataless SEED; export the station's metadata "
+            "as StationXML, at the response level"
+        )
+    import obspy
+
+    # ObsPy takes a name for a pattern or a URL, so it only ever gets the bytes.
+    content = io.BytesIO(_plain_xml(data, path) if kind == "STATIONXML" else data)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            inventory = obspy.read_inventory(content, format=kind)
+    except Exception as error:  # its readers raise whatever they trip over
+        cause = " ".join(str(error).split())[:160] or type(error).__name__
+        raise InputError(f"{path}: this inventory is damaged ({cause}); export it again") from None
+    return list(entries_of(inventory, path.name))
+
+
+def entries_of(inventory: Any, source: str) -> Iterator[Entry]:
+    """The channel epochs of an ObsPy Inventory."""
+    for network in inventory:
+        for station in network:
+            for channel in station:
+                location = channel.location_code.strip().replace("--", "")
+                overall = getattr(channel.response, "instrument_sensitivity", None)
+                yield Entry(
+                    channel=f"{network.code}.{station.code}.{location}.{channel.code}",
+                    source=source,
+                    start_ns=_instant(channel.start_date, BEGINNING_NS),
+                    end_ns=_instant(channel.end_date, FOREVER_NS),
+                    sensitivity=_number(overall and overall.value) or None,
+                    unit=(overall and overall.input_units or "").strip(),
+                    frequency_hz=_number(overall and overall.frequency) or None,
+                    slope=_slope(getattr(channel.response, "response_stages", [])),
+                    dip_deg=_number(channel.dip),
+                    rate_hz=_number(channel.sample_rate) or None,
+                )
+
+
+def _instant(time: Any, default_ns: int) -> int:
+    # Open epochs often end in the year 2599 or 3000, which 64 bits of nanoseconds do not reach.
+    return default_ns if time is None else max(BEGINNING_NS, min(FOREVER_NS, int(time.ns)))
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _slope(stages: list[Any]) -> int | None:
+    analogue = [s for s in stages if "LAPLACE" in getattr(s, "pz_transfer_function_type", "")]
+    slope = 0
+    for stage in analogue:
+        per_hz = 1 if "HERTZ" in stage.pz_transfer_function_type else math.tau
+        if any(0 < abs(root) < _FLAT_TO_HZ * per_hz for root in [*stage.poles, *stage.zeros]):
+            return None
+        slope += sum(zero == 0 for zero in stage.zeros) - sum(pole == 0 for pole in stage.poles)
+    return slope if analogue else None

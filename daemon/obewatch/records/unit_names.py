@@ -1,0 +1,45 @@
+"""The many spellings of the units of ground motion."""
+
+import re
+import unicodedata
+
+from obewatch.errors import InputError
+from obewatch.text import quoted
+from obewatch.units import MS2_PER_G
+
+CHOICES = "g, gal, m/s2, cm/s2, mm/s2, um/s2, nm/s2, in/s2, ft/s2, mg or %g"
+
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
+_NAMED = {"g": 1.0, "mg": 1e-3, "ug": 1e-6, "%g": 1e-2, "gal": 1e-2 / MS2_PER_G}
+_NAMED["mgal"] = _NAMED["gal"] / 1000
+_LENGTH = "(" + "|".join(_METRES) + ")"
+
+
+def _plain(unit: str) -> str:
+    unit = unicodedata.normalize("NFKC", unit).casefold()
+    unit = unit.translate(str.maketrans("μ∕−", "u/-", " \t*^·._()"))
+    unit = re.sub(r"met(er|re)s?", "m", re.sub(r"sec(ond)?s?", "s", unit))
+    return {"gals": "gal", "g's": "g"}.get(unit, unit.replace("per", "/"))
+
+
+def g_per(unit: str) -> float | None:
+    """How many g make one of `unit`, or None if it is not a unit of acceleration."""
+    plain = _plain(unit)
+    if match := re.fullmatch(_LENGTH + "(/s2|/s/s|/ss|s-2)", plain):
+        return _METRES[match[1]] / MS2_PER_G
+    return _NAMED.get(plain)
+
+
+def integrations(unit: str) -> int | None:
+    """1 for a unit of velocity, 2 for one of displacement, otherwise None."""
+    plain = _plain(unit)
+    if plain == "kine" or re.fullmatch(_LENGTH + "(/s|s-1)", plain):
+        return 1
+    return 2 if plain in _METRES else None
+
+
+def require_g_per(unit: str, where: str) -> float:
+    factor = g_per(unit)
+    if factor is None:
+        raise InputError(f"{where}: {quoted(unit)} is not a unit of acceleration; use {CHOICES}")
+    return factor

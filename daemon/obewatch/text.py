@@ -1,0 +1,111 @@
+"""Text as people save it: the one place that decodes files and finds the table in them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from obewatch.errors import InputError
+
+MB = 1 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+def read_bytes(path: Path, limit_mb: int, what: str) -> bytes:
+    """A file's contents. One over the limit is refused before it is read."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name {what}")
+        if path.stat().st_size <= limit_mb * MB:
+            with path.open("rb") as file:
+                data = file.read(limit_mb * MB + 1)  # a pipe does not know its size
+            if len(data) <= limit_mb * MB:
+                return data
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    raise InputError(f"{path}: over the limit of {limit_mb} MB for {what}; use a smaller file")
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: no such file or folder; check the path")
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot be read ({cause}); check the path and its permissions")
+
+
+def _unicode_form(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 betray."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > min(len(data), 4096) / 4 and min(even, odd) * 10 < max(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decoded(data: bytes, encoding: str, whole: bool) -> str | None:
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(data, final=whole)
+    except UnicodeError:
+        return None
+
+
+def _from_code_page(data: bytes, whole: bool) -> str | None:
+    """Code pages carry no mark, so take the one in which the letters are a language."""
+    korean = _decoded(data, "euc_kr", whole)
+    if korean and re.search("[가-힣㎀-㏝]", korean):
+        return korean
+    western = _decoded(data, "cp1252", whole)
+    if western and not re.search(r"[^\0-\x7f]{3}|[^\0-\x7fÀ-ÿ\xa0°²³µ±·§©–—‘’“”…€]", western):
+        return western
+    japanese = _decoded(data, "cp932", whole)
+    extended = _decoded(data, "cp949", whole)
+    # Korean read as Japanese comes out as half-width kana.
+    if extended and (japanese is None or re.search("[ｦ-ﾟ]", japanese)):
+        return extended
+    return japanese or western
+
+
+def decode(data: bytes, *, prefer: str | None = None, whole: bool = True) -> str | None:
+    """The text, with `\\n` ending its lines, or None if the bytes are not text.
+
+    `prefer` is the code page that a format is known to use. Without `whole`, the bytes are
+    the start of a file, and may stop inside a character.
+    """
+    if form := _unicode_form(data):
+        text = _decoded(data, form, whole)
+    else:
+        text = _decoded(data, "utf-8", whole)
+        if text is None:
+            text = (prefer and _decoded(data, prefer, whole)) or _from_code_page(data, whole)
+    if text is None:
+        return None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
+    return None if _CONTROL.search(text) else re.sub(r"\r+\n|\r", "\n", text)
+
+
+def as_text(data: bytes, path: Path, prefer: str | None = None) -> str:
+    text = decode(data, prefer=prefer)
+    if text is None:
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(f"{path}: this is a workbook or an archive; save it as CSV or text")
+        raise InputError(f"{path}: this is not text in a known encoding; save it as UTF-8")
+    return text
+
+
+def read_text(path: Path, limit_mb: int, what: str) -> str:
+    return as_text(read_bytes(path, limit_mb, what), path)
+
+
+def quoted(text: str, width: int = 40) -> str:
+    """A piece of a user's file, fit to stand in a one-line message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:width])
+    return f'"{shown}{"…" if len(text) > width else ""}"'
