@@ -1,0 +1,16 @@
+"""From the free-field sensors' verdicts to the site's."""
+
+from collections.abc import Sequence
+
+from obewatch.messages import Verdict
+
+
+def vote(verdicts: Sequence[Verdict], needed: int) -> Verdict:
+    """The verdict on an event that has ended."""
+    exceeded, cleared = verdicts.count("exceeded"), verdicts.count("not_exceeded")
+    unknown = len(verdicts) - exceeded - cleared
+    if exceeded >= needed:
+        return "exceeded"
+    if cleared < needed or (exceeded > 0 and exceeded + unknown >= needed):
+        return "indeterminate"
+    return "not_exceeded"

@@ -1,0 +1,42 @@
+"""Cumulative absolute velocity."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+GATE_G = 0.025
+ALIGNMENTS = 20
+
+
+def cav_gs(acceleration_g: ArrayLike, rate_hz: float) -> float:
+    """∫|a|dt over the whole record, in g·s."""
+    return float(np.abs(acceleration_g).sum(dtype=float) / rate_hz)
+
+
+def standardized_cav_gs(
+    acceleration_g: ArrayLike, rate_hz: float, gate_g: float = GATE_G, *, start_s: float = 0.0
+) -> float:
+    """∫|a|dt over the whole seconds whose peak is above the gate, in g·s.
+
+    `start_s` is the first sample's time, of which only the fraction of a second matters.
+    """
+    size = np.abs(np.asarray(acceleration_g, dtype=float))
+    if len(size) == 0:
+        return 0.0
+    offset_s = start_s % 1
+    seconds = np.arange(1, int(offset_s + len(size) / rate_hz) + 1)
+    # The small allowance keeps a sample that is exactly on a second from slipping before it.
+    edges = np.ceil((seconds - offset_s) * rate_hz - 1e-6).astype(int)
+    starts = np.unique(np.append(0, edges[edges < len(size)]))
+    passed = np.maximum.reduceat(size, starts) > gate_g
+    return float(np.add.reduceat(size, starts)[passed].sum() / rate_hz)
+
+
+def cav_range_gs(
+    acceleration_g: ArrayLike, rate_hz: float, gate_g: float = GATE_G, *, start_s: float = 0.0
+) -> tuple[float, float]:
+    """The least and greatest standardized CAV over 20 alignments of the 1 s windows."""
+    values = [
+        standardized_cav_gs(acceleration_g, rate_hz, gate_g, start_s=start_s + shift / ALIGNMENTS)
+        for shift in range(ALIGNMENTS)
+    ]
+    return min(values), max(values)

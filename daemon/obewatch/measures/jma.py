@@ -1,0 +1,66 @@
+"""The Japan Meteorological Agency's instrumental intensity, by its FFT method."""
+
+import math
+from bisect import bisect_right
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from obewatch.measures.compiled import Floats
+from obewatch.units import GAL_PER_G
+
+_HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)
+_HELD_S = 0.3
+_PADDING_S = 4.0  # the filter's response has died away by then, so the ends do not meet
+_CLASSES = ("0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7")
+_CLASS_STARTS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.0, 5.5, 6.0, 6.5)
+
+
+def jma_gain(frequency_hz: ArrayLike) -> Floats:
+    """The product of the period, low-cut and high-cut filters; 0 at 0 Hz."""
+    f = np.asarray(frequency_hz, dtype=float)
+    low_cut = -np.expm1(-((f / 0.5) ** 3))
+    high_cut = np.polynomial.polynomial.polyval((f / 10) ** 2, _HIGH_CUT)
+    gain: Floats = np.sqrt(low_cut / (np.where(f > 0, f, 1) * high_cut))
+    return gain
+
+
+@lru_cache(maxsize=8)
+def _gain_gal(size: int, rate_hz: float) -> Floats:
+    return (jma_gain(fft.rfftfreq(size, 1 / rate_hz)) * GAL_PER_G).astype(np.float32)
+
+
+def jma_a0_gal(components_g: ArrayLike, rate_hz: float) -> float | None:
+    """The level that the filtered vector sum reaches for 0.3 s in all. One row a component.
+
+    None for a record shorter than that.
+    """
+    components = np.atleast_2d(np.asarray(components_g, dtype=np.float32))
+    length = components.shape[1]
+    rank = math.ceil(_HELD_S * rate_hz - 1e-6)
+    if length < rank:
+        return None
+    size = fft.next_fast_len(length + int(_PADDING_S * rate_hz), real=True)
+    spectra = fft.rfft(components, size)
+    spectra *= _gain_gal(size, rate_hz)
+    filtered = fft.irfft(spectra, size, overwrite_x=True)[:, :length]
+    squares = np.einsum("ij,ij->j", filtered, filtered)
+    squares.partition(length - rank)
+    return math.sqrt(squares[length - rank])
+
+
+def jma_intensity(a0_gal: float) -> float:
+    """2 log₁₀ a0 + 0.94, rounded to two decimals and then cut to one."""
+    hundredths = math.floor((2 * math.log10(a0_gal) + 0.94) * 100 + 0.5)
+    return math.trunc(hundredths / 10) / 10
+
+
+def jma_class(intensity: float) -> str:
+    return _CLASSES[bisect_right(_CLASS_STARTS, intensity)]
+
+
+def mmi_from_a0(a0_gal: float) -> float:
+    """Modified Mercalli intensity, 3.93 log₁₀ a0 − 1.17, kept to the scale's I to XII."""
+    return min(12.0, max(1.0, 3.93 * math.log10(a0_gal) - 1.17))
