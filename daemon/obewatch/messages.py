@@ -3,7 +3,7 @@
 What could not be measured is None. Fields may be added, but never renamed or removed.
 """
 
-from typing import Literal
+from typing import Literal, TypedDict
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
@@ -54,6 +54,14 @@ AlarmKind = Literal[
     "self_test",
     "paging_failed",
 ]
+
+
+class Origin(TypedDict):
+    """Who is speaking: the fields that every message from one daemon shares."""
+
+    site: str
+    instance: str
+    drill: bool
 
 
 class Model(BaseModel):
@@ -235,6 +243,8 @@ class Alarm(DaemonMessage):
     active: bool = Field(description="Whether its cause is present, or it is latched.")
     text: str
     event_id: str | None = None
+    triggered_at: AwareDatetime | None = None
+    exceeded_at: AwareDatetime | None = None
     raised_at: AwareDatetime
     shelved_until: AwareDatetime | None = None
     last_action: Action | None = None
@@ -248,6 +258,23 @@ class Live(DaemonMessage):
     window_s: int
     jma: Jma
     components: list[Measures]
+
+
+class Trace(Model):
+    """The least and greatest acceleration in each step of time; null where there is no sample."""
+
+    id: str
+    low_g: list[float | None]
+    high_g: list[float | None]
+
+
+class Traces(DaemonMessage):
+    """One sensor's motion over the sliding window, thinned for drawing."""
+
+    sensor: str
+    end: AwareDatetime
+    window_s: int
+    components: list[Trace]
 
 
 class ChannelHealth(Model):

@@ -1,0 +1,70 @@
+"""Messages that must arrive: each waits, on disk too, until its route has taken it."""
+
+import asyncio
+import logging
+import time
+from collections import Counter, defaultdict, deque
+from contextlib import suppress
+from typing import NamedTuple
+
+from obewatch.store.ledger import Ledger
+
+MAX_WAITING = 10_000  # for each route
+
+log = logging.getLogger(__name__)
+
+
+class Letter(NamedTuple):
+    id: int
+    route: str
+    kind: str
+    payload: str
+    vital: bool
+
+
+class Outbox:
+    """Delivery is in order and at least once: take `next`, send it, then say `done`."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.dropped: Counter[str] = Counter()
+        self._ledger = ledger
+        self._routes: defaultdict[str, deque[Letter]] = defaultdict(deque)
+        self._arrivals: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
+        self._last_id = 0
+
+    async def load(self) -> None:
+        for row in await self._ledger.read("SELECT * FROM outbox ORDER BY id"):
+            letter = Letter(*row)
+            self._routes[letter.route].append(letter)
+            self._last_id = letter.id
+
+    def put(self, route: str, kind: str, payload: str, *, vital: bool = False) -> None:
+        """A full route drops its oldest letter that is not vital."""
+        letters = self._routes[route]
+        if len(letters) >= MAX_WAITING and (
+            spare := next((letter for letter in letters if not letter.vital), None)
+        ):
+            self.done(spare)
+            self.dropped[route] += 1
+            if self.dropped[route] == 1:
+                log.error("%d messages wait for %s; dropping old minor ones", MAX_WAITING, route)
+        # From the clock, so that ids stay apart even if the file could not be read at start.
+        self._last_id = max(self._last_id + 1, time.time_ns())
+        letters.append(letter := Letter(self._last_id, route, kind, payload, vital))
+        self._ledger.write("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", *letter)
+        self._arrivals[route].set()
+
+    async def next(self, route: str) -> Letter:
+        """The oldest letter on the route, once there is one."""
+        while not self._routes[route]:
+            self._arrivals[route].clear()
+            await self._arrivals[route].wait()
+        return self._routes[route][0]
+
+    def done(self, letter: Letter) -> None:
+        with suppress(ValueError):  # it was dropped while it was being sent
+            self._routes[letter.route].remove(letter)
+        self._ledger.write("DELETE FROM outbox WHERE id = ?", letter.id)
+
+    def depths(self) -> dict[str, int]:
+        return {route: len(letters) for route, letters in self._routes.items()}
