@@ -75,6 +75,19 @@ class Source(Secured):
     def token(self) -> str | None:
         return read_secret("token", self.token_file, self.token_env)
 
+    def login(self) -> str | None:
+        """The arguments of SeedLink's AUTH command, if a login is set. They hold the secret."""
+        if self.username:
+            kind, words = "USERPASS", {"username": self.username, "password": self.password()}
+        elif token := self.token():
+            kind, words = "JWT", {"token": token}
+        else:
+            return None
+        for key, word in words.items():
+            if not word or " " in word or not word.isprintable():
+                raise InputError(f"the {key} has a space or line break, which SeedLink cannot send")
+        return " ".join([kind, *map(str, words.values())])
+
 
 class Mqtt(Secured):
     host: Annotated[str, Field(min_length=1)]
