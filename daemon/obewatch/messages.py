@@ -170,9 +170,20 @@ class SensorResult(Model):
 
 
 class Prediction(Model):
+    """One attenuation model's median, beside what was measured in the same terms."""
+
     model: str
     measure: str
     value: float
+    unit: str
+    magnitude: float
+    distance_km: float
+    distance_type: Literal["hypocentral", "epicentral", "rupture"]
+    components: str = Field(description="How a sensor's components are combined for this model.")
+    site: str | None = Field(default=None, description="The ground that the model assumes.")
+    from_kim_pga: float | None = Field(
+        default=None, description="For kim-a0: the same paper's Table 3 applied to kim-pga."
+    )
     observed: dict[str, float | None] = Field(description="By sensor.")
     warnings: list[str]
 
