@@ -68,25 +68,34 @@ class Source(Secured):
             raise ValueError("give one of username, token_file and token_env")
         if self.username and not (self.password_file or self.password_env):
             raise ValueError("username needs password_file or password_env")
+        if self.username is not None and not _is_one_word(self.username):
+            raise ValueError("username must be one word; SeedLink cannot send a space")
         if any(logins) and self.protocol == 3:
             raise ValueError("SeedLink 3 has no login; use protocol = 4")
         return self
 
+    def password(self) -> str | None:
+        return _sendable("password", super().password())
+
     def token(self) -> str | None:
-        return read_secret("token", self.token_file, self.token_env)
+        return _sendable("token", read_secret("token", self.token_file, self.token_env))
 
     def login(self) -> str | None:
         """The arguments of SeedLink's AUTH command, if a login is set. They hold the secret."""
         if self.username:
-            kind, words = "USERPASS", {"username": self.username, "password": self.password()}
-        elif token := self.token():
-            kind, words = "JWT", {"token": token}
-        else:
-            return None
-        for key, word in words.items():
-            if not word or " " in word or not word.isprintable():
-                raise InputError(f"the {key} has a space or line break, which SeedLink cannot send")
-        return " ".join([kind, *map(str, words.values())])
+            return f"USERPASS {self.username} {self.password()}"
+        token = self.token()
+        return token and f"JWT {token}"
+
+
+def _is_one_word(text: str) -> bool:
+    return text.isprintable() and text.split() == [text]
+
+
+def _sendable(key: str, secret: str | None) -> str | None:
+    if secret is not None and not _is_one_word(secret):
+        raise InputError(f"the {key} has a space or line break, which SeedLink cannot send")
+    return secret
 
 
 class Mqtt(Secured):

@@ -32,7 +32,8 @@ class _AskAgain(Exception):
 class SeedLinkClient:
     """Hands each record of `sensor_ids` to `on_record`, at least once.
 
-    `on_record` returns the decoded packet, or None if it skipped the record.
+    `on_record` returns the decoded packet, even of a duplicate, or None if it cannot decode the
+    record. Only what it returns moves `positions`.
     """
 
     def __init__(
@@ -50,20 +51,26 @@ class SeedLinkClient:
         self.last_error: str | None = None
         self._sensor_ids = list(sensor_ids)
         self._on_record = on_record
-        self._stations = {station_of(sensor) for sensor in sensor_ids}
-        ours = {name: at for name, at in (positions or {}).items() if name in self._stations}
-        self._bookmarks = Bookmarks(ours, len(sensor_ids))
+        self._bookmarks = Bookmarks(sensor_ids, positions or {})
+        self._link: Link | None = None
         self._logged: set[str] = set()  # since the link was last healthy
         self._refusal: str | None = None
         self._unproven: set[str] = set()  # stations whose sequence the server may have ignored
         self._by_time: set[str] = set()
         self._began = 0.0
-        self._flowing = False
 
     @property
     def positions(self) -> dict[str, Position]:
         """A snapshot, by `NET_STA`, that covers every record for which `on_record` has returned."""
         return self._bookmarks.positions()
+
+    def yield_soon(self) -> None:
+        """Let other tasks finish something urgent before the next record of a backlog.
+
+        Call it from `on_record`, this client's or another's. On an idle link it does nothing.
+        """
+        if self._link:
+            self._link.yield_soon()
 
     async def run(self) -> NoReturn:
         """Runs until it is cancelled, or `on_record` raises."""
@@ -83,7 +90,7 @@ class SeedLinkClient:
                 self.last_error = str(error)
                 self._log_once(logging.WARNING, f"{error}; trying again")
             finally:
-                self.connected = False
+                self.connected, self._link = False, None
             delay_s = min(delay_s, self.source.reconnect_max_s)
             await asyncio.sleep(random.uniform(delay_s / 2, delay_s))
             delay_s *= 2
@@ -96,7 +103,7 @@ class SeedLinkClient:
         self._unproven = set()
         if not any(name in link.greeting for name in _SEARCHES_BY_TIME):
             self._unproven = starts.keys() - self._by_time
-        self._began, self._flowing = time.monotonic(), False
+        self._began, self._link = time.monotonic(), link
         await link.stream(self._handle)
 
     def _starts(self, link: Link) -> dict[str, Start]:
@@ -105,7 +112,7 @@ class SeedLinkClient:
         return {
             station: Start(None if station in self._by_time else at.sequence + 1, at.time_ns)
             for station, at in self.positions.items()
-            if station in self._stations and not (one_ring and self._bookmarks.is_dead(at))
+            if not (one_ring and self._bookmarks.is_dead(station))
         }
 
     def _handle(self, event: Event) -> None:
@@ -137,7 +144,6 @@ class SeedLinkClient:
     def _check_resume(self, packet: Packet) -> None:
         """A position lies behind what has been received, so a true resume opens with a repeat."""
         station = station_of(packet.channel)
-        self._flowing = True
         self._by_time.discard(station)
         if station in self._unproven:
             if not self._bookmarks.has_reached(packet):
@@ -146,7 +152,7 @@ class SeedLinkClient:
 
     def _review(self) -> None:
         age_s = time.monotonic() - self._began
-        if self._unproven and not self._flowing and age_s > self.source.timeout_s:
+        if self._unproven and age_s > self.source.timeout_s:
             self._resume_by_time()  # it may be waiting for a number that is now far ahead
         if self._refusal and age_s > ASK_AGAIN_S:
             raise _AskAgain

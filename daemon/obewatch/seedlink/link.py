@@ -6,6 +6,7 @@ import re
 import ssl
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from time import monotonic
 from typing import NoReturn, cast
 
 from obewatch.config.connections import Source
@@ -14,7 +15,9 @@ from obewatch.errors import InputError
 from obewatch.seedlink.protocol import Corrupt, End, Event, Info, Line, LinkError, Parser
 from obewatch.version import __version__
 
-EVENTS_PER_TURN = 32  # then the rest of the program gets the event loop
+TURN_S = 0.002  # of a backlog; then the rest of the program gets the event loop
+# A message passes from task to task to its socket, and each step takes one pass of the loop.
+URGENT_PASSES = 12
 
 _READ_BYTES = 1 << 16
 _ERROR_CODE = re.compile(r"ERROR(?: (?:AUTH|UNSUPPORTED|UNAUTHORIZED|ARGUMENTS|LIMIT|INTERNAL))?")
@@ -33,7 +36,8 @@ class Link(asyncio.BufferedProtocol):
         self._scratch = memoryview(bytearray(_READ_BYTES))
         self._wake = asyncio.Event()
         self._handler: Callable[[Event], None] | None = None
-        self._next_turn: asyncio.Handle | None = None
+        self._busy = False  # the parser may hold events, and `_deliver` is running or due
+        self._passes_to_skip = 0
         self._closed: LinkError | None = None
         self._failure: Exception | None = None
         self._heard_at = 0.0
@@ -50,11 +54,13 @@ class Link(asyncio.BufferedProtocol):
         if self._handler is None:
             self._transport.pause_reading()  # until someone wants more
             self._wake.set()
-        elif self._next_turn is None:
+        elif self._busy:
+            self._transport.pause_reading()  # a backlog waits at the server, not in memory
+        else:
             self._deliver()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._closed = LinkError(_explain(exc) if exc else "the server closed the connection")
+        self._closed = LinkError(explain(exc) if exc else "the server closed the connection")
         self._wake.set()
 
     def send(self, command: str) -> None:
@@ -100,15 +106,15 @@ class Link(asyncio.BufferedProtocol):
         keepalive_s, timeout_s = self._source.keepalive_s, self._source.timeout_s
         self._parser.expect_frames(self.version)
         self._handler = handler
-        self._heard_at = asked_at = due = self._loop.time()
+        self._heard_at = asked_at = due = monotonic()
         self.send("END")
         self._deliver()
         while True:
             if self._failure:
                 raise self._failure
-            if self._closed and self._next_turn is None:
+            if self._closed and not self._busy:
                 raise self._closed
-            now = self._loop.time()
+            now = monotonic()
             # Only whole frames count as heard, so a trickle of bytes times out like silence.
             if now >= self._heard_at + timeout_s:
                 raise LinkError(f"no whole frame came for {timeout_s:g} s")
@@ -118,41 +124,56 @@ class Link(asyncio.BufferedProtocol):
                     self._info_pending, asked_at = True, now
                     self.send("INFO ID")
             self._wake.clear()
-            timer = self._loop.call_at(min(due, self._heard_at + timeout_s), self._wake.set)
+            wait_s = min(due, self._heard_at + timeout_s) - now
+            timer = self._loop.call_later(wait_s, self._wake.set)
             try:
                 await self._wake.wait()
             finally:
                 timer.cancel()
+
+    def yield_soon(self) -> None:
+        """Hold back what is waiting to be delivered for a few passes of the event loop."""
+        if self._busy:
+            self._passes_to_skip = URGENT_PASSES
 
     def close(self) -> None:
         self._handler = None
         self._transport.abort()
 
     def _deliver(self) -> None:
-        self._next_turn = None
         if (handler := self._handler) is None:
             return
-        try:
-            for _ in range(EVENTS_PER_TURN):
-                if (event := self._parser.next_event()) is None:
-                    self._transport.resume_reading()
-                    if self._closed:
-                        self._wake.set()
-                    return
-                kind = type(event)
-                if kind is End:
-                    raise LinkError("the server ended the stream")
-                if kind is Info or kind is Line:
-                    self._info_pending = False
-                handler(event)
-                if kind is not Corrupt:
-                    self._heard_at = self._loop.time()
-        except Exception as error:  # `stream` raises it, in the task that is waiting there
-            self._failure, self._handler = error, None
+        self._busy = True
+        if self._passes_to_skip:
+            self._passes_to_skip -= 1
+        else:
+            try:
+                self._take_turn(handler)
+            except Exception as error:  # `stream` raises it, in the task that is waiting there
+                self._failure, self._handler = error, None
+                self._wake.set()
+        if self._busy:
+            self._loop.call_soon(self._deliver)
+        elif self._closed:
             self._wake.set()
         else:
-            self._transport.pause_reading()
-            self._next_turn = self._loop.call_soon(self._deliver)
+            self._transport.resume_reading()
+
+    def _take_turn(self, handler: Callable[[Event], None]) -> None:
+        until = monotonic() + TURN_S
+        while (event := self._parser.next_event()) is not None:
+            kind = type(event)
+            if kind is End:
+                raise LinkError("the server ended the stream")
+            if kind is Info or kind is Line:
+                self._info_pending = False
+            handler(event)
+            now = monotonic()
+            if kind is not Corrupt:
+                self._heard_at = now
+            if now >= until or self._passes_to_skip:
+                return
+        self._busy = False
 
     async def _reply(self, command: str) -> str:
         return cast(Line, await self._event(command.partition(" ")[0])).text
@@ -178,13 +199,13 @@ async def connect(source: Source) -> AsyncIterator[Link]:
     link = Link(source)
     try:
         async with asyncio.timeout(source.timeout_s):
-            await asyncio.get_running_loop().create_connection(
-                lambda: link, host, port, ssl=source.tls_context()
-            )
+            # Loading the system's certificates would hold up the loop for tens of milliseconds.
+            tls = await asyncio.to_thread(source.tls_context) if source.tls else None
+            await asyncio.get_running_loop().create_connection(lambda: link, host, port, ssl=tls)
     except TimeoutError:
         raise LinkError(f"cannot connect: no answer in {source.timeout_s:g} s") from None
     except (OSError, UnicodeError, InputError) as error:
-        raise LinkError(f"cannot connect: {_explain(error)}") from None
+        raise LinkError(f"cannot connect: {explain(error)}") from None
     try:
         try:
             await link.greet()
@@ -195,7 +216,8 @@ async def connect(source: Source) -> AsyncIterator[Link]:
         link.close()
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
+    """A socket's error in plain words."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the server's certificate is not trusted ({error.verify_message}); check ca_file"
     if isinstance(error, ssl.SSLError):

@@ -18,11 +18,11 @@ _V4_START = re.compile(rb"SE[0-9A-Z]{2}")
 
 # A frame's header with the opening of its payload: too long to turn up in samples by chance.
 _RECORD = rb"(?:[0-9 \0]{6}[DRQM]|MS\x03)"
+_V4_RECORD = rb"[23][A-Z]..[\0-\x10]\0.{8}[\1-\x20][\w-]{1,32}?" + _RECORD
+_V4_INFO = rb'J[IE]...\0.{8}\0\{\s{0,8}"[a-z]{2}'
 _LANDMARKS = {
     3: re.compile(_V3_HEADER.pattern + _RECORD),
-    4: re.compile(
-        rb"SE(?:[23][A-Z].{13}[\w-]{1,32}?" + _RECORD + rb"|J[IE].{12}\0\{\s{0,8}\")", re.DOTALL
-    ),
+    4: re.compile(rb"SE(?:%b|%b)" % (_V4_RECORD, _V4_INFO), re.DOTALL),
 }
 _LANDMARK_BYTES = 64
 

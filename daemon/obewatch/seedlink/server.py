@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import os
 import re
 import ssl
 from collections.abc import AsyncIterator, Callable, Collection, Iterable
@@ -12,6 +11,7 @@ from typing import Self
 from obewatch.errors import InputError
 from obewatch.seedlink import info
 from obewatch.seedlink.feed import Feed
+from obewatch.seedlink.link import explain
 from obewatch.seedlink.protocol import MAX_LINE_BYTES
 from obewatch.seedlink.repack import repack
 from obewatch.seedlink.request import Refusal, Request
@@ -21,12 +21,15 @@ from obewatch.version import __version__
 
 __all__ = ["ReplayServer", "repack"]
 
+LONGEST_SILENCE_S = 60  # or two earthquakes would be played years apart
+
 
 class ReplayServer:
     """Releases `records` in the order given, each at its end time, at `speed` (0: all at once).
 
-    The clock starts when the first client asks for data. If `at_start` is given, it is called
-    then, and its records are played instead: that is how they get the present date.
+    The clock starts when the first client asks for data, and jumps over any silence longer than
+    `LONGEST_SILENCE_S`. If `at_start` is given, it is called at that start, and its records are
+    played instead: that is how they get the present date.
     """
 
     def __init__(
@@ -58,10 +61,9 @@ class ReplayServer:
             self._server = await asyncio.start_server(
                 self._accept, self.host, self.port, ssl=self._tls
             )
-        except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+        except (OSError, UnicodeError) as error:
             raise InputError(
-                f"cannot listen on {self.host}:{self.port}: {cause}; choose another address"
+                f"cannot listen on {self.host}:{self.port}: {explain(error)}; try another address"
             ) from None
         self.port = self._server.sockets[0].getsockname()[1]
         return self
@@ -107,6 +109,8 @@ class ReplayServer:
         elapsed_ns = round((loop.time() - began) * self._speed * NS)
         ring.release(origin_ns + elapsed_ns if self._speed else math.inf)
         if ring.pending:
+            if ring.pending[0].start_ns > origin_ns + elapsed_ns + LONGEST_SILENCE_S * NS:
+                began, origin_ns = loop.time(), ring.pending[0].start_ns
             due = began + (ring.pending[0].end_ns - origin_ns) / NS / self._speed
             self._timer = loop.call_at(due, self._tick, began, origin_ns)
         else:

@@ -71,7 +71,7 @@ def _actions(version: int, start: Start | None) -> list[str]:
     """The best request first, then plainer ones for a server that has no time windows."""
     if start is None:
         return ["DATA"]
-    moment = to_datetime(max(start.time_ns, 0) // NS * NS)
+    moment = to_datetime(start.time_ns // NS * NS)
     time = f"{moment:%Y-%m-%dT%H:%M:%SZ}" if version == 4 else f"{moment:%Y,%m,%d,%H,%M,%S}"
     if start.sequence is None:
         return [f"DATA ALL {time}" if version == 4 else f"TIME {time}", "DATA"]

@@ -1,0 +1,74 @@
+"""A recording made fit to serve: names that SeedLink can carry, and one scale for each sensor."""
+
+import re
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+from obewatch.errors import InputError
+from obewatch.records.calibration import Calibration, epoch_at
+from obewatch.records.packet import Packet, sensor_of
+from obewatch.seedlink.server import LONGEST_SILENCE_S
+from obewatch.times import iso
+from obewatch.units import NS
+
+_SENSOR_ID = re.compile(r"[A-Z0-9]{1,8}\.[A-Z0-9-]{1,8}\.[A-Z0-9]{0,8}\.[A-Z0-9]{2}")
+
+
+@dataclass(frozen=True)
+class Served:
+    """One sensor, and what a site file must say of it."""
+
+    id: str
+    recorded_as: str
+    packets: list[Packet]
+    counts_per_g: float | None  # None if the files hold bare counts
+    vertical: str | None  # the last letter of its channel, if the files say
+
+
+def playlist(packets: Mapping[str, Sequence[Packet]], calibration: Calibration) -> list[Served]:
+    sensors: dict[str, list[Packet]] = {}
+    for channel in sorted(packets):
+        sensors.setdefault(sensor_of(channel), []).extend(packets[channel])
+    spare_ids = (name for n in count(1) if (name := f"XX.R{n}..HN") not in sensors)
+    return [_served(name, mine, calibration, spare_ids) for name, mine in sensors.items() if mine]
+
+
+def _served(
+    name: str, packets: list[Packet], calibration: Calibration, spare_ids: Iterator[str]
+) -> Served:
+    found = [epoch_at(calibration.get(p.channel, ()), p.start_ns) for p in packets]
+    counts_per_g = vertical = None
+    if all(found):
+        pairs = list(zip(packets, filter(None, found), strict=True))
+        vertical = next((packet.channel[-1] for packet, epoch in pairs if epoch.vertical), None)
+        scales = {epoch.g_per_count for _, epoch in pairs}
+        if len(scales) == 1:
+            counts_per_g = 1 / scales.pop()
+        else:  # a site file has one counts_per_g for all three components
+            counts_per_g = 1.0
+            packets = [replace(p, counts=p.counts * epoch.g_per_count) for p, epoch in pairs]
+    sensor_id = name if _SENSOR_ID.fullmatch(name) else next(spare_ids)
+    packets = [replace(packet, channel=sensor_id + packet.channel[-1]) for packet in packets]
+    return Served(sensor_id, name, packets, counts_per_g, vertical)
+
+
+def unbroken_span_ns(packets: Sequence[Packet]) -> tuple[int, int]:
+    """The first and last time. One shift cannot bring recordings far apart to the present."""
+    ordered = sorted(packets, key=lambda packet: packet.start_ns)
+    first_ns = last_ns = ordered[0].start_ns
+    for packet in ordered:
+        if packet.start_ns > last_ns + LONGEST_SILENCE_S * NS:
+            raise InputError(
+                f"--now: the records stop at {iso(last_ns)} and go on at {iso(packet.start_ns)}; "
+                "play one earthquake at a time, or leave out --now"
+            )
+        last_ns = max(last_ns, packet.end_ns)
+    return first_ns, last_ns
+
+
+def shift_to_present_ns(first_ns: int, last_ns: int, speed: float) -> int:
+    """Whole seconds. A fast replay begins in the past, so that it never runs into the future."""
+    gained = max(1 - 1 / speed, 0) if speed else 1
+    return (time.time_ns() - first_ns - round((last_ns - first_ns) * gained)) // NS * NS
