@@ -3,6 +3,7 @@
 What could not be measured is None. Fields may be added, but never renamed or removed.
 """
 
+from collections.abc import Iterable
 from typing import Literal, TypedDict
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
@@ -54,6 +55,11 @@ AlarmKind = Literal[
     "self_test",
     "paging_failed",
 ]
+
+
+def rounded(values: Iterable[float]) -> list[float]:
+    """Six digits: all that a spectrum has, in a third of the text."""
+    return [float(f"{value:.6g}") for value in values]
 
 
 class Origin(TypedDict):

@@ -32,6 +32,21 @@ class Site(Section):
     data_dir: Location = Field(default=Path("data"), validate_default=True)
 
 
+class Amplification(Section):
+    """How much the soil under a sensor amplifies the Fourier spectrum."""
+
+    frequency_hz: Annotated[list[Positive], Field(min_length=1, max_length=500)]
+    factor: list[Positive]
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if len(self.frequency_hz) != len(self.factor):
+            raise ValueError("frequency_hz and factor must be equally long")
+        if self.frequency_hz != sorted(set(self.frequency_hz)):
+            raise ValueError("list each frequency once, from low to high")
+        return self
+
+
 class Sensor(Section):
     id: Annotated[str, AfterValidator(_sensor_id)]
     role: Role = "free-field"
@@ -44,6 +59,7 @@ class Sensor(Section):
     full_scale_g: Positive | None = None
     design_pga_g: Annotated[float, Field(gt=0, le=10)] | None = None
     design_spectrum: SpectrumTable | None = None
+    site_amplification: Amplification | None = None
 
     @model_validator(mode="after")
     def _calibrated(self) -> Self:

@@ -9,7 +9,7 @@ from obewatch.config.obe import SpectrumTable
 from obewatch.measures.compiled import Floats
 
 AVERAGE_HZ = np.geomspace(2, 10, 41)
-LOW_HZ = np.geomspace(1, 2, 20)[:-1]
+LOW_HZ = np.geomspace(1, 2, 19)
 
 _RG160_HORIZONTAL = ((0.25, 2.5, 9.0, 33.0), (0.4716, 3.13, 2.61, 1.0))
 _RG160_VERTICAL = ((0.25, 3.5, 9.0, 33.0), (0.3152, 2.98, 2.61, 1.0))
@@ -37,6 +37,6 @@ class DesignSpectrum:
         return np.asarray(np.exp(logs))
 
     def decision_grid(self) -> Floats:
-        """19 frequencies from 1 Hz up to 2, 41 from 2 to 10 Hz, and the corners among them."""
+        """19 frequencies from 1 to 2 Hz, 41 from 2 to 10 Hz, and the corners among them."""
         corners = [corner for corner in self.corners_hz if 1 <= corner <= 10]
         return np.unique(np.concatenate([LOW_HZ, AVERAGE_HZ, corners]))

@@ -1,9 +1,10 @@
 """Everything that one component is compared with."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from obewatch.config.obe import Epri, Obe, Rg1166
 from obewatch.config.site import Sensor
@@ -22,6 +23,18 @@ class Limits:
     rg1166_g: Floats
     design_g: Floats  # infinite under 2 Hz, where no rule looks at the design spectrum alone
     average_weights: Floats
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """What each test's value must be greater than to fail."""
+        cav_gs = self.rg1166.cav_limit_gs, self.epri.cav_limit_gs
+        return np.array([1, 1, self.epri.sa_avg_limit_g, self.design_pga_g, *cav_gs])
+
+    @cached_property
+    def table(self) -> NDArray[np.float64]:
+        """All of it in one array, for compiled code."""
+        thresholds = np.resize(self.thresholds, len(self.frequency_hz))
+        return np.array([self.rg1166_g, self.design_g, self.average_weights, thresholds])
 
 
 def limits_for(obe: Obe, sensor: Sensor | None = None, *, vertical: bool) -> Limits:

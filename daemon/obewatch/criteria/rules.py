@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
+from typing import cast
 
 import numpy as np
 
 from obewatch.config.obe import Rule
 from obewatch.criteria.limits import Limits
-from obewatch.measures.compiled import Floats
+from obewatch.measures.compiled import Floats, compiled
+from obewatch.messages import TestName
 
 
 class Test(IntEnum):
@@ -20,6 +22,10 @@ class Test(IntEnum):
     CAV = 4
     EPRI_CAV = 5
 
+    @property
+    def label(self) -> TestName:
+        return cast(TestName, self.name.lower())
+
 
 RULES: Mapping[Rule, tuple[tuple[Test, ...], ...]] = {
     "rg1.166": ((Test.SPECTRUM,), (Test.CAV,)),
@@ -29,16 +35,30 @@ RULES: Mapping[Rule, tuple[tuple[Test, ...], ...]] = {
 """A rule is exceeded when all its checks are; a check, when any component fails any test in it."""
 
 
-def thresholds(limits: Limits) -> Floats:
-    """What each test's value must be greater than to fail."""
-    average_g, epri_cav_gs = limits.epri.sa_avg_limit_g, limits.epri.cav_limit_gs
-    return np.array([1, 1, average_g, limits.design_pga_g, limits.rg1166.cav_limit_gs, epri_cav_gs])
+@compiled
+def _values(table: Floats, pga_g: float, cav_std_gs: float, psa_g: Floats) -> tuple[float, ...]:
+    spectrum = design = average_g = 0.0
+    for n in range(len(psa_g)):
+        spectrum = max(spectrum, psa_g[n] / table[0, n])
+        design = max(design, psa_g[n] / table[1, n])
+        average_g += psa_g[n] * table[2, n]
+    return spectrum, design, average_g, pga_g, cav_std_gs, cav_std_gs
+
+
+@compiled
+def failures(table: Floats, pga_g: float, cav_std_gs: float, psa_g: Floats) -> int:
+    """A bit for each test that is failed."""
+    failed = 0
+    for test, value in enumerate(_values(table, pga_g, cav_std_gs, psa_g)):
+        if value > table[3, test]:
+            failed |= 1 << test
+    return failed
 
 
 def values(limits: Limits, pga_g: float, cav_std_gs: float, psa_g: Floats) -> Floats:
     """Each test's value, for a spectrum on the decision grid. Spectra are given as ratios."""
-    ratios = (psa_g / limits.rg1166_g).max(), (psa_g / limits.design_g).max()
-    return np.array([*ratios, psa_g @ limits.average_weights, pga_g, cav_std_gs, cav_std_gs])
+    spectrum_g = np.ascontiguousarray(psa_g, float)
+    return np.array(_values(limits.table, float(pga_g), float(cav_std_gs), spectrum_g))
 
 
 def proven_at(rule: Rule, failures: Iterable[Mapping[Test, int]]) -> int | None:
@@ -56,7 +76,7 @@ def proven_at(rule: Rule, failures: Iterable[Mapping[Test, int]]) -> int | None:
 def exceeds(rule: Rule, components: Iterable[tuple[Limits, Floats]]) -> bool:
     """Whether whole records exceed the rule, given each component's limits and `values`."""
     failures = (
-        {test: 0 for test in Test if measured[test] > thresholds(limits)[test]}
+        {test: 0 for test in Test if measured[test] > limits.thresholds[test]}
         for limits, measured in components
     )
     return proven_at(rule, failures) is not None

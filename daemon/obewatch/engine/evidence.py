@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from obewatch.config.site import Config
 from obewatch.messages import EventDocument, SelfTest
 from obewatch.records.calibration import Calibration
+from obewatch.units import NS
 
 
 @dataclass(frozen=True)
@@ -28,3 +30,19 @@ class Evidence:
     calibration: Calibration
     files: Sequence[tuple[str, str]] = ()  # each input's name and SHA-256
     self_test: SelfTest | None = None
+
+
+def aligned(motions: Sequence[Motion]) -> tuple[NDArray[np.float32], float]:
+    """One row for each motion at the commonest rate, on one time grid, with zeros for gaps."""
+    if not motions:
+        return np.zeros((0, 0), np.float32), 0.0
+    rate_hz = mode(motion.rate_hz for motion in motions)
+    alike = [motion for motion in motions if motion.rate_hz == rate_hz]
+    start_ns = min(motion.start_ns for motion in alike)
+    offsets = [round((motion.start_ns - start_ns) * rate_hz / NS) for motion in alike]
+    ends = [at + len(motion.acceleration_g) for at, motion in zip(offsets, alike, strict=True)]
+    rows = np.zeros((len(alike), max(ends)), np.float32)
+    for row, at, end, motion in zip(rows, offsets, ends, alike, strict=True):
+        row[at:end] = motion.acceleration_g
+    rows[np.isnan(rows)] = 0
+    return rows, rate_hz

@@ -17,8 +17,9 @@ from typing import Any, NoReturn
 from obewatch.errors import InputError, ObewatchError
 
 RETRY_S = 1.0
+MAX_WAITING = 100_000  # statements, while the disk is out
 
-Statement = tuple[str, tuple[object, ...]]
+Statement = tuple[str, tuple[Any, ...]]
 
 log = logging.getLogger(__name__)
 
@@ -70,12 +71,12 @@ class Database:
     What is written in one turn of the event loop is committed together.
     """
 
-    def __init__(self, path: Path, form: Format, *, delay_s: float, max_waiting: int) -> None:
+    def __init__(self, path: Path, form: Format, *, delay_s: float) -> None:
         self.path = path
         self.error: str | None = None
         self.set_aside: Path | None = None  # where a damaged file was moved
         self.dropped = 0
-        self._form, self._delay_s, self._max_waiting = form, delay_s, max_waiting
+        self._form, self._delay_s = form, delay_s
         self._waiting: deque[Statement] = deque()
         self._state: dict[str, str] = {}
         self._wake = asyncio.Event()
@@ -85,7 +86,7 @@ class Database:
 
     def write(self, sql: str, *values: object) -> None:
         self._waiting.append((sql, values))
-        if len(self._waiting) > self._max_waiting and self.error:
+        if len(self._waiting) > MAX_WAITING and self.error:
             self._waiting.popleft()
             self.dropped += 1
         self._wake.set()
@@ -148,7 +149,7 @@ class Database:
                     if earlier:
                         connection.executemany(sql, earlier)
                     rows = connection.execute(sql, last).fetchall()
-        except (sqlite3.OperationalError, sqlite3.DatabaseError) as error:
+        except sqlite3.DatabaseError as error:
             if isinstance(error, sqlite3.ProgrammingError | sqlite3.IntegrityError):
                 raise
             self._disconnect()

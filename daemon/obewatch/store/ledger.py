@@ -43,7 +43,7 @@ ALL_REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revi
 class Ledger(Database):
     def __init__(self, folder: Path) -> None:
         # The delay lets a verdict reach the broker before the disk thread wakes.
-        super().__init__(folder / FILE_NAME, FORMAT, delay_s=0.005, max_waiting=100_000)
+        super().__init__(folder / FILE_NAME, FORMAT, delay_s=0.005)
 
     def add_revision(self, document: EventDocument, payload: str) -> None:
         self.write(

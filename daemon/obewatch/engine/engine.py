@@ -1,0 +1,203 @@
+"""Packets in, news of events out. The engine has no I/O, and is told the time.
+
+What an event is, and what is measured in it, follow from sample times alone. The time that the
+engine is told decides only how long to wait for data that have not come.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from obewatch.config.site import Config
+from obewatch.engine import waiting
+from obewatch.engine.changes import Change, Closed, Exceeded, Late, Opened
+from obewatch.engine.channel import Channel
+from obewatch.engine.event import Event, event_id
+from obewatch.engine.layout import NEVER, REWOUND
+from obewatch.engine.ring import ALLOWANCE_NS
+from obewatch.engine.sensor import WINDOW_S, Sensor
+from obewatch.engine.series import Design, Piece, Progress
+from obewatch.engine.snapshot import Snapshot
+from obewatch.engine.timeline import Timeline
+from obewatch.messages import EventDocument
+from obewatch.records.calibration import Calibration
+from obewatch.records.packet import Packet, sensor_of
+from obewatch.times import to_ns
+from obewatch.units import NS
+
+SPARE_S = 60  # in the rings, beyond the longest event
+
+
+class Engine:
+    def __init__(self, config: Config, calibration: Mapping[str, Calibration], now_s: float):
+        """`calibration` is by sensor id."""
+        events = config.events
+        seconds = events.pre_event_s + events.max_event_s + events.post_event_s + SPARE_S
+        design = Design(config, seconds, spare_rows=seconds // 4)
+        self.config = config
+        self.sensors = {s.id: Sensor(s, calibration[s.id], design, now_s) for s in config.sensors}
+        self.due: dict[str, Sensor] = {}  # whose sliding window has moved on
+        self._order = list(self.sensors.values())
+        self._channels: dict[str, tuple[Sensor, Channel]] = {}
+        self._changes: list[Change] = []
+        self._timeline = Timeline(config, self._changes.append, self._still_held)
+        self.open_events = self._timeline.open
+
+    def knows(self, name: str) -> bool:
+        if name in self._channels:
+            return True
+        sensor = self.sensors.get(sensor_of(name))
+        return sensor is not None and name in sensor.calibration
+
+    def feed(self, packet: Packet, now_s: float) -> list[Change]:
+        """Take a packet of a channel that the engine `knows`."""
+        sensor, channel = self._channels.get(packet.channel) or self._add(packet.channel, now_s)
+        for piece in channel.pieces(packet, now_s):
+            start_s, reached_s = piece.start_ns // NS, channel.summed_ns // NS
+            in_event = start_s < reached_s and any(
+                not event.sealed for event in self._timeline.overlapping(start_s, start_s + 1)
+            )
+            if self.open_events:
+                self._keep(channel)
+            progress = channel.take(piece, in_event)
+            if progress.from_s != NEVER:
+                self._advance(sensor, channel, progress, piece, now_s)
+                if progress.until_ns // NS != reached_s:
+                    self.due[sensor.id] = sensor
+            while channel.too_late:
+                self._late(*channel.too_late.pop())
+        return self._take_changes()
+
+    def tick(self, now_s: float) -> list[Change]:
+        """Call it a few times a second."""
+        for event in list(self.open_events):
+            self._review(event, now_s, ticking=True)
+        return self._take_changes()
+
+    def finish(self, now_s: float) -> list[Change]:
+        """No more data will come: close every event."""
+        for sensor, channel in self._channels.values():
+            if (progress := channel.flush()).from_s != NEVER:
+                self._advance(sensor, channel, progress, None, now_s)
+        for event in list(self.open_events):
+            self._announce(event)
+            self._close(event, event.snapshot(self._order, closing=True))
+        return self._take_changes()
+
+    def snapshot(self, event: Event) -> Snapshot:
+        return event.snapshot(self._order, closing=False)
+
+    def refresh(self, sensor: Sensor) -> None:
+        """Bring a sensor's JMA intensity up to date."""
+        sensor.update_intensity()
+        end_s, post_s = sensor.a0_end_s, self.config.events.post_event_s
+        in_window = self._timeline.overlapping(end_s - WINDOW_S, end_s)
+        shaking = [event for event in in_window if event.stop_s - post_s > end_s - WINDOW_S]
+        if sensor.a0_gal is not None and len(shaking) == 1:  # or it may be the other event's
+            greatest = shaking[0].a0_gal
+            greatest[sensor.id] = max(sensor.a0_gal, greatest.get(sensor.id, 0))
+
+    def restore(self, documents: Iterable[EventDocument], data_from_s: int = NEVER) -> None:
+        """Take up events that were judged elsewhere. Data from `data_from_s` on will follow."""
+        for document in documents:
+            start_s, stop_s = to_ns(document.start) // NS, to_ns(document.end) // NS
+            others = self._timeline.overlapping(start_s, stop_s)
+            if not any(event.open for event in others):
+                for event in others:
+                    self._timeline.remove(event)
+                event = Event(self.config, to_ns(document.triggered_at or document.start), stop_s)
+                event.id, event.start_s, event.open = document.event_id, start_s, document.open
+                event.exceeded_ns = to_ns(document.exceeded_at) if document.exceeded_at else None
+                event.sealed = not event.open and start_s < data_from_s
+                self._timeline.add(event)
+
+    def _add(self, name: str, now_s: float) -> tuple[Sensor, Channel]:
+        sensor = self.sensors[sensor_of(name)]
+        self._channels[name] = sensor, sensor.add_channel(name, now_s)
+        return self._channels[name]
+
+    def _take_changes(self) -> list[Change]:
+        changes = self._changes.copy()
+        self._changes.clear()
+        return changes
+
+    def _keep(self, channel: Channel) -> None:
+        """Copy a channel's part in an open event before its ring overwrites it."""
+        if channel.series and (from_s := channel.series.keeps_from_s()) != -NEVER:
+            for event in self.open_events:
+                if event.start_s < from_s and not (tally := event.tally(channel)).kept:
+                    event.needs_journal |= channel.series.lost_before_s() > event.start_s
+                    tally.kept = tally.part(event.start_s, event.stop_s, with_motion=True)
+
+    def _still_held(self, event: Event) -> bool:
+        series = (channel.series for _, channel in self._channels.values() if channel.series)
+        return all(each.lost_before_s() <= event.start_s for each in series)
+
+    def _late(self, start_ns: int, end_ns: int) -> None:
+        self._changes.append(Late(start_ns, end_ns))
+        for event in self._timeline.overlapping(start_ns // NS, end_ns // NS + 1):
+            event.needs_journal, event.sealed = event.open, not event.open
+
+    def _advance(
+        self,
+        sensor: Sensor,
+        channel: Channel,
+        progress: Progress,
+        piece: Piece | None,
+        now_s: float,
+    ) -> None:
+        timeline, stop_s = self._timeline, (progress.until_ns - ALLOWANCE_NS - 1) // NS + 1
+        rewound = progress.flags & REWOUND
+        if progress.from_s < timeline.closed_until_s:
+            new_s = progress.from_s, stop_s
+            if rewound and piece:  # what followed it was only run again
+                new_s = piece.start_ns // NS, piece.end_ns // NS + 1
+            for event in timeline.overlapping(*new_s):
+                if not event.open:
+                    timeline.revise(event, *new_s)
+        if progress.loud_ns != NEVER:
+            for second, loud_ns in channel.loud_seconds(progress):
+                timeline.place(second, loud_ns, now_s)
+
+        for event in list(self.open_events):
+            if progress.from_s < event.stop_s and stop_s > event.start_s:
+                tally, event.touched_s = event.tally(channel), now_s
+                event.needs_journal |= tally.kept is not None
+                if rewound:
+                    tally.forget_times()
+                self._judge(event, sensor, channel)
+            if event.unjudged:
+                event.unjudged = False
+                for each in self._channels.values():
+                    self._judge(event, *each)
+            if not event.id or stop_s >= event.stop_s:
+                self._review(event, now_s, ticking=False)
+
+    def _judge(self, event: Event, sensor: Sensor, channel: Channel) -> None:
+        if event.judge(sensor, channel):
+            self._announce(event)
+            self._changes.append(Exceeded(event))
+
+    def _announce(self, event: Event) -> None:
+        if not event.id:
+            event.id = event_id(self.config.site.name, event.trigger_s)
+            self._changes.append(Opened(event))
+
+    def _review(self, event: Event, now_s: float, *, ticking: bool) -> None:
+        if event.id or waiting.can_be_named(event, self._order, now_s):
+            self._announce(event)
+            if snapshot := waiting.closing_snapshot(event, self._order, now_s, ticking=ticking):
+                self._close(event, snapshot)
+
+    def _close(self, event: Event, snapshot: Snapshot) -> None:
+        if event.exceeded_ns is None and (ns := snapshot.exceeded_ns(self.config.obe.rule)):
+            event.exceeded_ns = ns
+            self._changes.append(Exceeded(event))
+        channels = [channel for _, channel in self._channels.values()]
+        event.sealed = event.needs_journal or any(channel.earlier for channel in channels)
+        event.tallies.clear()
+        self._timeline.move(event, to_open=False)
+        self._changes.append(Closed(event, snapshot))
+        if event.needs_journal:
+            self._changes.append(Late(event.start_s * NS, event.stop_s * NS))
+        if not self.open_events:
+            for channel in channels:
+                channel.earlier.clear()

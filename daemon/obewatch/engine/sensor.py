@@ -1,0 +1,74 @@
+"""One accelerometer: its channels, and its sliding window."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from obewatch.config.site import Sensor as Settings
+from obewatch.criteria.limits import Limits, limits_for
+from obewatch.engine.channel import Channel
+from obewatch.engine.evidence import aligned
+from obewatch.engine.series import Design, Seed
+from obewatch.measures.jma import jma_a0_gal
+from obewatch.records.calibration import Calibration, epoch_at
+from obewatch.units import NS
+
+WINDOW_S = 60
+
+
+class Sensor:
+    """A channel exists from its first packet on, as only that tells which ones the sensor has."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        calibration: Calibration,
+        design: Design,
+        now_s: float,
+        seeds: Mapping[str, Seed] | None = None,
+    ) -> None:
+        self.id, self.settings, self.calibration = settings.id, settings, calibration
+        self.votes = settings.role == "free-field"
+        self.channels: dict[str, Channel] = {}
+        self.waiting_since_s = now_s  # for the channels that it lacks
+        self.usable_at_s = now_s
+        self.a0_gal: float | None = None
+        self.a0_components = 0
+        self.a0_end_s = 0
+        self._design = replace(design, full_scale_g=settings.full_scale_g)
+        self._seeds = seeds or {}
+
+    def add_channel(self, name: str, now_s: float) -> Channel:
+        limits = partial(_limits, self._design, self.settings)
+        channel = Channel(name, self.calibration[name], self._design, limits, self._seeds.get(name))
+        self.channels = dict(sorted({**self.channels, name: channel}.items()))
+        self.waiting_since_s = now_s
+        return channel
+
+    def missing(self, time_ns: int) -> dict[str, bool]:
+        """The channels not heard from, if the calibration names them, and which is vertical."""
+        epochs = {name: epoch_at(listed, time_ns) for name, listed in self.calibration.items()}
+        valid = {name: epoch.vertical for name, epoch in epochs.items() if epoch}
+        named = len(valid.keys() | self.channels.keys()) <= 3
+        return {name: valid[name] for name in valid if named and name not in self.channels}
+
+    def common_second(self) -> int | None:
+        """The end of the newest whole second that all its flowing channels have reached."""
+        reached_s = [channel.summed_ns // NS for channel in self.channels.values()]
+        newest_s = max(reached_s, default=-math.inf)
+        flowing = [second for second in reached_s if second > newest_s - WINDOW_S / 2]
+        return min(flowing) if newest_s > 0 else None
+
+    def update_intensity(self) -> None:
+        if (end_s := self.common_second()) is None:
+            return
+        series = [channel.series for channel in self.channels.values() if channel.series]
+        motions = [each.motion(end_s - WINDOW_S, end_s) for each in series]
+        rows, rate_hz = aligned([motion for motion in motions if motion])
+        self.a0_gal = jma_a0_gal(rows, rate_hz) if len(rows) else None
+        self.a0_components, self.a0_end_s = len(rows), end_s
+
+
+def _limits(design: Design, settings: Settings, vertical: bool) -> Limits:
+    return limits_for(design.config.obe, settings, vertical=vertical)

@@ -1,0 +1,158 @@
+"""An event's folder: its raw records, and all that is needed to judge them again."""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from obewatch.config.site import Config
+from obewatch.engine.analysis import Replica, analyze
+from obewatch.engine.evidence import Evidence
+from obewatch.engine.ring import ALLOWANCE_NS
+from obewatch.errors import InputError
+from obewatch.messages import EventDocument, Model, SelfTest
+from obewatch.records.calibration import Calibration, Epoch
+from obewatch.records.miniseed import CorruptRecord, decode, split_records
+from obewatch.records.packet import Packet
+from obewatch.store.journal import Entry
+from obewatch.text import read_bytes
+from obewatch.units import NS
+from obewatch.version import __version__
+
+MANIFEST, DOCUMENT, REPORT = "manifest.json", "event.json", "report.html"
+MAX_FILE_MB = 500
+
+# Only what bears on the result: no addresses, logins or paths of secrets.
+_SETTINGS = {"site": {"name", "instance"}} | dict.fromkeys(
+    ("obe", "events", "advisory", "health", "sensors"), True
+)
+
+
+class Manifest(Model):
+    format: Literal[1] = 1
+    version: str = __version__
+    settings: Config
+    calibration: dict[str, list[Epoch]]
+    replica: Replica
+    self_test: SelfTest | None
+    sha256: dict[str, str]
+
+
+def write_archive(
+    folder: Path,
+    document: EventDocument,
+    replica: Replica,
+    entries: Iterable[Entry],
+    config: Config,
+    calibration: Calibration,
+    self_test: SelfTest | None,
+) -> None:
+    """Records that the folder already holds are kept. The manifest is written last."""
+    by_channel: defaultdict[str, dict[bytes, int]] = defaultdict(dict)
+    for entry in [*stored_entries(folder), *entries]:
+        by_channel[decode(entry.record).channel].setdefault(entry.record, entry.start_ns)
+    files = {
+        f"{channel}.mseed": b"".join(sorted(records, key=records.__getitem__))
+        for channel, records in by_channel.items()
+        if channel in calibration
+    }
+    files[DOCUMENT] = document.model_dump_json(indent=1).encode()
+    manifest = Manifest(
+        settings=config,
+        calibration={channel: list(epochs) for channel, epochs in calibration.items()},
+        replica=replica,
+        self_test=self_test,
+        sha256={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+    )
+    files[MANIFEST] = manifest.model_dump_json(
+        indent=1,
+        include={name: True for name in Manifest.model_fields} | {"settings": _SETTINGS},  # type: ignore[arg-type]
+        exclude={"settings": {"sensors": {"__all__": {"source"}}}},
+    ).encode()
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / REPORT).unlink(missing_ok=True)  # it tells of an earlier revision
+    for name, data in files.items():
+        write_whole(folder / name, data)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """After a crash the file is the old one or the new one."""
+    draft = path.with_name(f".{path.name}.part")
+    with draft.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def stored_entries(folder: Path) -> Iterator[Entry]:
+    """The folder's records, up to any damage."""
+    for path in sorted(folder.glob("*.mseed")):
+        try:
+            for record in split_records(path.read_bytes()):
+                packet = decode(record)
+                yield Entry(packet.start_ns, packet.end_ns, record)
+        except CorruptRecord:
+            continue
+
+
+def is_archive(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file() and (folder / DOCUMENT).is_file()
+
+
+def analyze_archive(folder: Path, config: Config | None = None) -> Evidence:
+    """Judge the records again as the daemon did, or by other settings."""
+    try:
+        manifest = Manifest.model_validate_json(_read(folder / MANIFEST))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"{folder / MANIFEST}: {'.'.join(map(str, first['loc']))}: {first['msg']}; it is "
+            "damaged, or from a newer obewatch"
+        ) from None
+    packets: dict[str, list[Packet]] = {}
+    for name, digest in manifest.sha256.items():
+        data = _read(folder / Path(name).name)
+        if hashlib.sha256(data).hexdigest() != digest:
+            raise InputError(f"{folder / name} does not match its checksum; restore it from a copy")
+        if name.endswith(".mseed"):
+            found = _from(manifest.replica.start_s, map(decode, split_records(data)))
+            packets[name.removesuffix(".mseed")] = list(found)
+    settings = manifest.settings
+    if config:
+        settings = (
+            config if config.sensors else config.model_copy(update={"sensors": settings.sensors})
+        )
+    evidence = analyze(packets, manifest.calibration, settings, manifest.replica)
+    return replace(evidence, files=list(manifest.sha256.items()), self_test=manifest.self_test)
+
+
+def archived_evidence(folder: Path) -> Evidence:
+    """The daemon's own document, with the motion behind it."""
+    evidence = analyze_archive(folder)
+    return replace(evidence, document=EventDocument.model_validate_json(_read(folder / DOCUMENT)))
+
+
+def files_of(folder: Path) -> Mapping[str, Path]:
+    return {path.name: path for path in sorted(folder.glob("[!.]*"))}
+
+
+def _read(path: Path) -> bytes:
+    return read_bytes(path, MAX_FILE_MB, "a file of an event")
+
+
+def _from(start_s: int, packets: Iterable[Packet]) -> Iterator[Packet]:
+    for packet in packets:
+        early = -((packet.start_ns + ALLOWANCE_NS - start_s * NS) * packet.rate_hz // NS)
+        if early < len(packet.counts):
+            yield packet.cut(max(int(early), 0))
