@@ -1,0 +1,1 @@
+"""Pages: alarms carried to people who are not looking at a screen."""
