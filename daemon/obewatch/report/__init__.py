@@ -1,0 +1,1 @@
+"""The event report, and an event's measures and spectra as CSV."""
