@@ -1,7 +1,8 @@
-"""Text as people save it: the one place that decodes files and finds the table in them."""
+"""Text as people save it: the one place that reads files and decodes them."""
 
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from obewatch.errors import InputError
@@ -109,3 +110,13 @@ def quoted(text: str, width: int = 40) -> str:
     """A piece of a user's file, fit to stand in a one-line message."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:width])
     return f'"{shown}{"…" if len(text) > width else ""}"'
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def cause_of(error: Exception) -> str:
+    """Another library's complaint, on one line."""
+    return " ".join(str(error).split())[:160] or type(error).__name__

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from obewatch.config.mistakes import Key, Mistake, explain, line_of, spell, syntax_mistake
 from obewatch.config.site import Config
+from obewatch.config.tidy import tidy
 from obewatch.errors import InputError
 from obewatch.records.unit_names import require_g_per
 from obewatch.text import read_text
@@ -37,6 +38,7 @@ def load_config(path: Path, *, for_daemon: bool = False) -> Config:
 
 
 def _validate(document: dict[str, Any], folder: Path) -> Config:
+    document = tidy(document, Config, folder)
     try:
         config = Config.model_validate(document, context={"folder": folder})
     except ValidationError as error:

@@ -2,24 +2,19 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from obewatch.errors import InputError
-from obewatch.records import miniseed
-from obewatch.records.calibration import Calibration, Epoch
-from obewatch.records.inventory import epoch_of, in_order, is_accelerometer
-from obewatch.records.metadata import Entry, inventory_format, parse_entries
-from obewatch.records.packet import Packet
+from obewatch.records.calibration import Calibration
+from obewatch.records.component import Component, Options
+from obewatch.records.folders import RecordFile, inventories_for, nothing_found, shelves
+from obewatch.records.metadata import Entry, read_inventory
+from obewatch.records.recording import Recording, assemble, checked_options
 from obewatch.text import read_bytes
 
+__all__ = ["Recording", "read_components", "read_files", "read_recording"]
 
-@dataclass
-class Recording:
-    packets: dict[str, list[Packet]] = field(default_factory=dict)
-    calibration: dict[str, list[Epoch]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    files: list[tuple[Path, str]] = field(default_factory=list)
+MAX_SAMPLES = 200_000_000
 
 
 def read_recording(
@@ -32,35 +27,89 @@ def read_recording(
     calibrate: bool = True,
     known: Calibration | None = None,
 ) -> Recording:
-    recording = Recording()
-    entries: list[Entry] = []
-    for given in [*paths, *inventories]:
-        for path in sorted(given.iterdir()) if given.is_dir() else [given]:
-            data = read_bytes(path, 500, "a record")
-            if inventory_format(data[:8192]):
-                entries += parse_entries(data, path) if calibrate else []
-            else:
-                try:
-                    packets = [miniseed.decode(r) for r in miniseed.split_records(data)]
-                except miniseed.CorruptRecord as error:
-                    if path == given:
-                        raise InputError(f"{path}: {error}") from None
-                    continue
-                for packet in packets:
-                    recording.packets.setdefault(packet.channel, []).append(packet)
-            recording.files.append((path, hashlib.sha256(data).hexdigest()))
-    for channel, packets in list(recording.packets.items()):
-        packets.sort(key=lambda packet: packet.start_ns)
-        mine = [entry for entry in entries if entry.channel == channel]
-        if known and channel in known:
-            recording.calibration[channel] = list(known[channel])
-        elif calibrate and not mine:
-            raise InputError(f"{channel} has no calibration; name its StationXML with --inventory")
-        elif calibrate and any(map(is_accelerometer, mine)):
-            recording.calibration[channel] = in_order(channel, [epoch_of(e, units) for e in mine])
-        elif calibrate:
-            del recording.packets[channel]
-            recording.notes.append(f"{channel} is not an accelerometer, and was skipped")
-    if not recording.packets:
-        raise InputError(f"{paths[0]}: no accelerometer records were found")
+    """Everything in `paths` as one recording. Sub-folders count only if it has no records itself.
+
+    Raw counts take their calibration from `known`, then `inventories`, then any found in the
+    folders. Without `calibrate` no inventory is read, and raw counts stay uncalibrated.
+    """
+    options = checked_options(units, rate_hz, vertical)
+    named, below = shelves(paths, options)
+    used = [shelf for shelf in named if shelf.records or shelf.faults] or below
+    for fault in (fault for shelf in used for fault in shelf.faults.values()):
+        raise fault
+    records = [record for shelf in used for record in shelf.records]
+    if not records:
+        raise nothing_found(paths, named + below)
+    tiers = [inventories, *inventories_for({shelf.folder for shelf in used}, named + below)]
+    recording = read_files(records, tiers, options, known, calibrate=calibrate)
+    recording.notes += [note for shelf in used for note in shelf.notes]
     return recording
+
+
+def read_components(record: RecordFile, options: Options) -> tuple[list[Component], str]:
+    """What one file holds, and its SHA-256."""
+    data = read_bytes(record.path, record.format.limit_mb, "a record of this format")
+    return record.format.read(data, record.path, options), hashlib.sha256(data).hexdigest()
+
+
+def read_files(
+    records: Sequence[RecordFile],
+    tiers: Sequence[Sequence[Path]],
+    options: Options,
+    known: Calibration | None,
+    *,
+    calibrate: bool = True,
+) -> Recording:
+    """`tiers` are the inventories that the user named, and then those that were found."""
+    components: list[Component] = []
+    checksums: dict[Path, str] = {}
+    samples = 0
+    for record in records:
+        found, checksums[record.path] = read_components(record, options)
+        components += found
+        samples += sum(len(packet.counts) for one in found for packet in one.packets)
+        if samples > MAX_SAMPLES:
+            raise InputError(
+                f"{record.path}: over the limit of {MAX_SAMPLES:,} samples at a time; "
+                "cut the records down to the earthquake"
+            )
+    for path in tiers[0] if calibrate else ():
+        read_inventory(path)  # a mistake in naming one should not pass unseen
+
+    def lookup(channel: str, start_ns: int, end_ns: int) -> Sequence[Entry]:
+        return _search(tiers, channel, start_ns, end_ns, checksums) if calibrate else ()
+
+    recording = assemble(
+        components, options, lookup if any(tiers) else None, known or {}, calibrate=calibrate
+    )
+    recording.files = list(checksums.items())
+    return recording
+
+
+def _search(
+    tiers: Sequence[Sequence[Path]],
+    channel: str,
+    start_ns: int,
+    end_ns: int,
+    checksums: dict[Path, str],
+) -> list[Entry]:
+    """The channel's epochs in the first tier that covers the time. Fills in `checksums`."""
+    other_times: list[Entry] = []
+    damaged: InputError | None = None  # matters only if no sound inventory has the channel
+    for tier in tiers:
+        entries: list[Entry] = []
+        for path in tier:
+            try:
+                inventory = read_inventory(path)
+            except InputError as error:
+                damaged = damaged or error
+                continue
+            if channel in inventory.channels:
+                entries += inventory.channels[channel]
+                checksums[path] = inventory.sha256
+        if any(entry.covers(start_ns, end_ns) for entry in entries):
+            return entries
+        other_times += entries
+    if damaged:
+        raise damaged
+    return other_times

@@ -1,27 +1,22 @@
 """Calibration from an inventory, or from the site file's `counts_per_g`."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 from obewatch.config.site import Sensor
 from obewatch.errors import InputError
 from obewatch.records.calibration import BEGINNING_NS, Calibration, Epoch
-from obewatch.records.metadata import Entry, entries_of, read_entries
-from obewatch.records.packet import sensor_of
-from obewatch.records.unit_names import g_per, integrations, require_g_per
-from obewatch.text import quoted, unreadable
+from obewatch.records.metadata import Entry, read_inventory
+from obewatch.records.unit_names import g_per, integrations
+from obewatch.text import listed, quoted
 from obewatch.times import iso
 
-UNITS_FLAG = "--units m/s2"
-
+_UNITS_FLAG = "--units m/s2"
+_UNITS_SETTING = 'units = "m/s2" under [[sensors]]'
 _ORIENTATIONS = "ENZ123"
-_VERTICAL_DIP_DEG = 45
 
 
 def named_as_accelerometer(channel: str) -> bool:
@@ -34,13 +29,7 @@ def is_accelerometer(entry: Entry) -> bool:
     return g_per(entry.unit) is not None or named_as_accelerometer(entry.channel)
 
 
-def vertical_of(entry: Entry) -> bool:
-    if entry.dip_deg is None:
-        return entry.channel.endswith("Z")
-    return abs(entry.dip_deg) > _VERTICAL_DIP_DEG
-
-
-def epoch_of(entry: Entry, units: str | None = None, mend: str = UNITS_FLAG) -> Epoch:
+def epoch_of(entry: Entry, units: str | None = None, mend: str = _UNITS_FLAG) -> Epoch:
     """The calibration that an entry gives, with `units` standing in for its own unit."""
     where = f"{entry.source}: {entry.channel}"
     if entry.sensitivity is None:
@@ -62,6 +51,8 @@ def epoch_of(entry: Entry, units: str | None = None, mend: str = UNITS_FLAG) -> 
         # Swapping the unit's name alone would be wrong by (2πf)ⁿ: a thousand times at 5 Hz.
         if entry.frequency_hz is None:
             raise InputError(f"{where}: the sensitivity has no frequency; correct the inventory")
+        unit = entry.unit.lower() + "/s" * order
+        factor = g_per(unit) or factor  # its own unit of length, whichever the override names
         sensitivity /= (math.tau * entry.frequency_hz) ** order
         remark = (
             f", converted from its {entry.sensitivity:.9g} per {quoted(entry.unit)} at "
@@ -69,7 +60,7 @@ def epoch_of(entry: Entry, units: str | None = None, mend: str = UNITS_FLAG) -> 
         )
     return Epoch(
         g_per_count=factor / sensitivity,
-        vertical=vertical_of(entry),
+        vertical=entry.vertical,
         rate_hz=entry.rate_hz,
         start_ns=entry.start_ns,
         end_ns=entry.end_ns,
@@ -92,53 +83,20 @@ def in_order(channel: str, epochs: Iterable[Epoch]) -> list[Epoch]:
     return ordered
 
 
-def _calibration(entries: Iterable[Entry], units: str | None, mend: str) -> dict[str, list[Epoch]]:
-    by_channel: dict[str, list[Entry]] = defaultdict(list)
-    for entry in sorted(entries, key=lambda entry: entry.start_ns):
-        by_channel[entry.channel].append(entry)
+def _calibration(channels: Mapping[str, Sequence[Entry]], units: str | None) -> Calibration:
     calibration = {}
-    for channel, (*earlier, latest) in by_channel.items():
+    for channel, (*earlier, latest) in channels.items():
         # A flaw in a past epoch leaves that time uncalibrated; it need not stop today's work.
         sound = [entry for entry in earlier if entry.sensitivity and g_per(units or entry.unit)]
-        calibration[channel] = in_order(
-            channel, [epoch_of(e, units, mend) for e in [*sound, latest]]
-        )
+        epochs = [epoch_of(entry, units, _UNITS_SETTING) for entry in [*sound, latest]]
+        calibration[channel] = in_order(channel, epochs)
     return calibration
 
 
-def read_calibration(path: Path, units: str | None = None) -> Calibration:
-    """The accelerometer channels of a StationXML or dataless SEED file."""
-    return _accelerometers(read_entries(path), units)
-
-
-def calibration_from_obspy(inventory: Any, units: str | None = None) -> Calibration:
-    """The accelerometer channels of an ObsPy Inventory."""
-    return _accelerometers(entries_of(inventory, "the inventory"), units)
-
-
-def _accelerometers(entries: Iterable[Entry], units: str | None) -> Calibration:
-    if units is not None:
-        require_g_per(units, "--units")
-    return _calibration(filter(is_accelerometer, entries), units, UNITS_FLAG)
-
-
-def accelerometer_ids(path: Path, at_ns: int | None = None) -> list[str]:
-    """The ids of an inventory's accelerometers; with `at_ns`, of those working at that time."""
-    entries = [e for e in _shared_entries(path) if at_ns is None or e.start_ns <= at_ns < e.end_ns]
-    return sorted({sensor_of(entry.channel) for entry in entries if is_accelerometer(entry)})
-
-
-def _shared_entries(path: Path) -> Sequence[Entry]:
-    try:
-        status = path.stat()
-    except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
-    return _entries_once(path.absolute(), status.st_mtime_ns, status.st_size)
-
-
-@lru_cache(maxsize=256)
-def _entries_once(path: Path, *_version: int) -> Sequence[Entry]:
-    return read_entries(path)
+def accelerometer_ids(path: Path) -> list[str]:
+    """The sensor ids of an inventory's accelerometers."""
+    entries = (entry for each in read_inventory(path).channels.values() for entry in each)
+    return sorted({entry.sensor for entry in entries if is_accelerometer(entry)})
 
 
 def sensor_calibration(sensor: Sensor) -> Calibration:
@@ -164,18 +122,19 @@ def _from_counts(sensor: Sensor, counts_per_g: float) -> Calibration:
 
 
 def _from_inventory(sensor: Sensor, path: Path) -> Calibration:
-    entries = [e for e in _shared_entries(path) if sensor_of(e.channel) == sensor.id]
+    channels = read_inventory(path).channels
+    mine = {channel: each for channel, each in channels.items() if each[0].sensor == sensor.id}
+    entries = [entry for each in mine.values() for entry in each]
     if not entries:
         ids = accelerometer_ids(path)
-        listed = ", ".join(ids[:8]) + (", …" if len(ids) > 8 else "")
-        mend = f"set id to one of {listed}" if ids else "export it at the response level"
+        mend = f"set id to one of {listed(ids)}" if ids else "export it at the response level"
         raise InputError(f"inventory: {path} has no such sensor; {mend}")
     if not any(map(is_accelerometer, entries)) and integrations(entries[-1].unit):
         raise InputError(
             f"{path.name} describes a seismometer, per {quoted(entries[-1].unit)}; "
             "set id to an accelerometer"
         )
-    calibration = _calibration(entries, sensor.units, 'units = "m/s2" under [[sensors]]')
+    calibration = _calibration(mine, sensor.units)
     uprights = [channel for channel, epochs in calibration.items() if epochs[-1].vertical]
     last_ns = max(epochs[-1].end_ns for epochs in calibration.values())
     working = [channel for channel, epochs in calibration.items() if epochs[-1].end_ns == last_ns]

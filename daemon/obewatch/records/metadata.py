@@ -1,21 +1,24 @@
 """What StationXML and dataless SEED say about each channel, before any of it is judged."""
 
+import hashlib
 import io
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from obewatch.errors import InputError
 from obewatch.records.calibration import BEGINNING_NS, FOREVER_NS
-from obewatch.text import as_text, decode, read_bytes
+from obewatch.text import as_text, cause_of, decode, read_bytes, unreadable
 
 MAX_INVENTORY_MB = 200
 
 _FLAT_TO_HZ = 20.0
+_VERTICAL_DIP_DEG = 45
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +36,32 @@ class Entry:
     dip_deg: float | None
     rate_hz: float | None
 
+    @property
+    def sensor(self) -> str:
+        return self.channel[:-1]
+
+    @property
+    def vertical(self) -> bool:
+        if self.dip_deg is None:
+            return self.channel.endswith("Z")
+        return abs(self.dip_deg) > _VERTICAL_DIP_DEG
+
+    def covers(self, start_ns: int, end_ns: int) -> bool:
+        """Whether it holds for any of that time."""
+        return self.start_ns < end_ns and start_ns < self.end_ns
+
+
+@dataclass(frozen=True)
+class Inventory:
+    channels: dict[str, list[Entry]]  # each one's epochs, by time
+    sha256: str
+
 
 def inventory_format(head: bytes) -> str | None:
     """ObsPy's name for the kind of inventory that starts with these bytes."""
     if re.match(rb"\d{6}V[ *]0(10|08|05)", head):
         return "SEED"
-    text = (decode(head, whole=False) or "").lstrip()
+    text = (decode(head[:8192], whole=False) or "").lstrip()
     is_xml = text.startswith("<") and re.search(r"<(\w+:)?FDSNStationXML\b", text)
     return "STATIONXML" if is_xml else None
 
@@ -52,12 +75,30 @@ def _plain_xml(data: bytes, path: Path) -> bytes:
     return re.sub(r"\A\s*<\?xml[^>]*\?>", "", text).encode()
 
 
-def read_entries(path: Path) -> list[Entry]:
-    return parse_entries(read_bytes(path, MAX_INVENTORY_MB, "an inventory"), path)
+def read_inventory(path: Path) -> Inventory:
+    """Parsed once for as long as the file is unchanged: many sensors may share it."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    return _read_once(path, status.st_ino, status.st_mtime_ns, status.st_size)
 
 
-def parse_entries(data: bytes, path: Path) -> list[Entry]:
-    kind = inventory_format(data[:8192])
+@lru_cache(maxsize=4096)
+def _read_once(path: Path, *_version: int) -> Inventory:
+    data = read_bytes(path, MAX_INVENTORY_MB, "an inventory")
+    return Inventory(by_channel(_parse(data, path)), hashlib.sha256(data).hexdigest())
+
+
+def by_channel(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    channels: dict[str, list[Entry]] = {}
+    for entry in sorted(entries, key=lambda entry: entry.start_ns):
+        channels.setdefault(entry.channel, []).append(entry)
+    return channels
+
+
+def _parse(data: bytes, path: Path) -> list[Entry]:
+    kind = inventory_format(data)
     if kind is None:
         raise InputError(
             f"{path}: this is not StationXML or dataless SEED; export the station's metadata "
@@ -71,8 +112,9 @@ def parse_entries(data: bytes, path: Path) -> list[Entry]:
         with warnings.catch_warnings(action="ignore"):
             inventory = obspy.read_inventory(content, format=kind)
     except Exception as error:  # its readers raise whatever they trip over
-        cause = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(f"{path}: this inventory is damaged ({cause}); export it again") from None
+        raise InputError(
+            f"{path}: this inventory is damaged ({cause_of(error)}); export it again"
+        ) from None
     return list(entries_of(inventory, path.name))
 
 
@@ -89,7 +131,7 @@ def entries_of(inventory: Any, source: str) -> Iterator[Entry]:
                     start_ns=_instant(channel.start_date, BEGINNING_NS),
                     end_ns=_instant(channel.end_date, FOREVER_NS),
                     sensitivity=_number(overall and overall.value) or None,
-                    unit=(overall and overall.input_units or "").strip(),
+                    unit=((overall and overall.input_units) or "").strip(),
                     frequency_hz=_number(overall and overall.frequency) or None,
                     slope=_slope(getattr(channel.response, "response_stages", [])),
                     dip_deg=_number(channel.dip),

@@ -1,0 +1,161 @@
+"""Decides how a component's samples become g: from its file, an inventory, or the user."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from obewatch.errors import InputError
+from obewatch.records.calibration import Calibration, Epoch, epoch_at
+from obewatch.records.component import Component
+from obewatch.records.inventory import epoch_of, in_order, is_accelerometer, named_as_accelerometer
+from obewatch.records.metadata import Entry
+from obewatch.records.unit_names import CHOICES, g_per
+from obewatch.text import quoted
+from obewatch.times import iso
+
+# The strongest ground motion on record is under 5 g.
+MAX_PLAUSIBLE_G = 20.0
+_FAINTEST_NOMINAL_G = 1e-6
+_FAINT_G = 1e-3
+_HOUSEKEEPING_HZ = 10.0
+
+Lookup = Callable[[str, int, int], Sequence[Entry]]
+"""An inventory's epochs for a channel, between two times if it has any then."""
+
+
+class Skip(Exception):
+    """The component is no part of the answer. The text says why."""
+
+
+class Uncalibrated(InputError):
+    """Nothing says what the samples' unit is."""
+
+
+@dataclass(frozen=True)
+class Scaling:
+    units: str | None
+    known: Calibration
+    lookup: Lookup | None  # None if there is no inventory at all
+    notes: list[str] = field(default_factory=list)
+
+    def epochs(self, one: Component, likely_id: str) -> list[Epoch]:
+        """Their `vertical` is settled later; what an inventory says goes to `one.direction`."""
+        if one.other_quantity:
+            raise Skip(f"{one.name} is {one.other_quantity}, not acceleration")
+        stated = g_per(one.unit) is not None
+        if stated and not one.unit_is_nominal:
+            return [self._as_stated(one)]
+        in_counts = one.in_counts and (not stated or one.is_whole())
+        if in_counts and (known := self.known.get(one.seed_id or likely_id)):
+            one.direction = "Z" if (epoch_at(known, one.span_ns[0]) or known[-1]).vertical else "H"
+            return list(known)
+        if in_counts and one.seed_id and self.lookup:
+            entries = self.lookup(one.seed_id, *one.span_ns)
+            if entries or not stated:
+                return self._from_inventory(one, entries)
+        if self.units:
+            return [self._from_user(one, self.units)]
+        if stated:
+            return [self._as_nominal(one)]
+        raise self._unknown(one)
+
+    def _as_stated(self, one: Component) -> Epoch:
+        self._agree(one, one.unit)
+        return _in_unit(one, one.unit, "")
+
+    def _agree(self, one: Component, unit: str) -> None:
+        if self.units and g_per(unit) not in (None, g_per(self.units)):
+            raise InputError(
+                f"{one.name} is in {quoted(unit)}, but --units says {quoted(self.units)}; "
+                "leave out --units, or correct the file"
+            )
+
+    def _as_nominal(self, one: Component) -> Epoch:
+        epoch = _in_unit(one, one.unit, ", as its format defines")
+        if (peak_g := one.peak() * epoch.g_per_count) < _FAINTEST_NOMINAL_G:
+            raise InputError(
+                f"{one.name} would peak at only {peak_g:.2g} g in {one.unit}, the unit that its "
+                "format defines; give its real unit with --units"
+            )
+        self.notes.append(
+            f"{one.label} is read in {one.unit}, as its format defines; --units overrides"
+        )
+        return epoch
+
+    def _from_user(self, one: Component, units: str) -> Epoch:
+        instead = f" in place of {quoted(one.unit)}" if one.unit else ""
+        epoch = _in_unit(one, units, f", as --units says{instead}")
+        if (peak_g := one.peak() * epoch.g_per_count) > MAX_PLAUSIBLE_G:
+            raise InputError(
+                f"{one.name} would peak at {peak_g:.3g} g in {quoted(units)}, which no ground "
+                "motion does; check --units, and give raw counts their --inventory"
+            )
+        if instead:
+            self.notes.append(f"{one.label} is read in {units}{instead}")
+        return epoch
+
+    def _unknown(self, one: Component) -> Exception:
+        if one.unit:
+            return Uncalibrated(
+                f"{one.name} is in {quoted(one.unit)}, which is not a known unit of acceleration; "
+                f"if it is acceleration, give --units ({CHOICES})"
+            )
+        if not (one.seed_id and one.in_counts):
+            return Uncalibrated(f"{one.name} has no unit; give --units ({CHOICES})")
+        if not_named_accelerometer(one):
+            return Skip(f"{one.name} is not an accelerometer, by its name")
+        if self.lookup:
+            return Uncalibrated(
+                f"{one.name} is in no inventory; give its StationXML with --inventory"
+            )
+        return Uncalibrated(
+            f"{one.name} has no calibration; give its StationXML with --inventory, or --units "
+            "if the samples are acceleration already"
+        )
+
+    def _from_inventory(self, one: Component, entries: Sequence[Entry]) -> list[Epoch]:
+        if not entries:
+            raise self._unknown(replace(one, unit=""))
+        if not any(map(is_accelerometer, entries)):
+            unit = quoted(entries[-1].unit)
+            raise Skip(f"{one.name} is not an accelerometer: its sensitivity is per {unit}")
+        start_ns, end_ns = one.span_ns
+        current = [entry for entry in entries if entry.covers(start_ns, end_ns)]
+        if not current:
+            raise InputError(
+                f"{entries[0].source}: no epoch of {one.seed_id} covers the record, at "
+                f"{iso(start_ns)}; export the inventory for that time"
+            )
+        for entry in current:
+            self._agree(
+                replace(one, path=None, label=f"{entry.source}: {entry.channel}"), entry.unit
+            )
+        epochs = in_order(one.seed_id, [epoch_of(entry, self.units) for entry in current])
+        if current[-1].dip_deg is not None:
+            one.direction = "Z" if epochs[-1].vertical else "H"
+        if any(g_per(entry.unit) is None for entry in current):
+            self.notes.append(f"{one.seed_id}: {epochs[-1].origin}")
+        self._doubt_twice_scaled(one, epochs[-1])
+        return epochs
+
+    def _doubt_twice_scaled(self, one: Component, epoch: Epoch) -> None:
+        if not one.is_whole() and one.peak() * abs(epoch.g_per_count) < _FAINT_G:
+            self.notes.append(
+                f"{one.seed_id} is very faint, and its samples are not whole counts: if they are "
+                "acceleration already, leave out the inventory and give --units"
+            )
+
+
+def not_named_accelerometer(one: Component) -> bool:
+    """Whether it has a SEED code, and that is a seismometer's or a housekeeping channel's."""
+    code = one.seed_id.rpartition(".")[2]
+    coded = len(code) == 3 and one.label == one.seed_id
+    slow = one.packets[0].rate_hz < _HOUSEKEEPING_HZ
+    return coded and (slow or not named_as_accelerometer(code))
+
+
+def _in_unit(one: Component, unit: str, remark: str) -> Epoch:
+    factor = g_per(unit)
+    assert factor is not None
+    scale = f"{one.scale:.9g} {unit} per count" if one.scale != 1 else f"in {unit}"
+    source = f" of {one.path.name}" if one.path else ""
+    return Epoch(factor * one.scale, False, origin=f"{one.label}{source}, {scale}{remark}")
