@@ -5,6 +5,9 @@ from numpy.typing import ArrayLike
 
 GATE_G = 0.025
 ALIGNMENTS = 20
+# As in the engine, a sample this close before a second belongs to it. A POSIX time in a float
+# is only good to a quarter of this.
+_ALLOWANCE_S = 1e-6
 
 
 def cav_gs(acceleration_g: ArrayLike, rate_hz: float) -> float:
@@ -22,10 +25,9 @@ def standardized_cav_gs(
     size = np.abs(np.asarray(acceleration_g, dtype=float))
     if len(size) == 0:
         return 0.0
-    offset_s = start_s % 1
+    offset_s = (start_s % 1 + _ALLOWANCE_S) % 1
     seconds = np.arange(1, int(offset_s + len(size) / rate_hz) + 1)
-    # The small allowance keeps a sample that is exactly on a second from slipping before it.
-    edges = np.ceil((seconds - offset_s) * rate_hz - 1e-6).astype(int)
+    edges = np.ceil((seconds - offset_s) * rate_hz).astype(int)
     starts = np.unique(np.append(0, edges[edges < len(size)]))
     passed = np.maximum.reduceat(size, starts) > gate_g
     return float(np.add.reduceat(size, starts)[passed].sum() / rate_hz)

@@ -1,0 +1,1 @@
+"""Each measure of obewatch beside something independent. Run it with `python -m verification`."""
