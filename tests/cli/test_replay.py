@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import contextmanager
 from itertools import islice
 
@@ -12,9 +13,11 @@ import pytest
 from obspy.clients.seedlink import Client
 from seedlink_client import Protocol, SeedLink
 
+from obewatch.config.site import Sensor
+from obewatch.records.inventory import sensor_calibration
 from obewatch.records.miniseed import decode, encode
 from obewatch.seedlink.probe import probe
-from obewatch.units import NS
+from obewatch.units import GAL_PER_G, NS
 from tests.seedlink.rig import SENSOR, START_NS, Collector, packets, source, until
 from tests.support.needs import obewatch
 
@@ -93,6 +96,20 @@ async def test_a_real_record_arrives_as_obspy_reads_it(records):
             await until(lambda: len(client.got) >= sum(-(-len(trace) // 100) for trace in traces))
     for trace in traces:
         np.testing.assert_array_equal(joined(client.got, trace.id), trace.data)
+
+
+async def test_the_advice_for_physical_units_gives_the_files_own_values(tmp_path):
+    gal = np.random.default_rng(2).normal(0, 30, (250, 3)).round(3)
+    np.savetxt(file := tmp_path / "경주.csv", gal, "%.3f", ",", header="a,b,c", comments="")
+    with replay(file, "--units", "gal", "--rate", 100, "--vertical", "a", "--speed", 0) as process:
+        advice = re.search(r"\[\[sensors.*(?=Listening)", process.banner, re.DOTALL)[0]
+        sensor = Sensor(**tomllib.loads(advice)["sensors"][0])
+        async with Collector(process.port, [sensor.id]) as client:
+            await until(lambda: sum(len(decode(r).counts) for r in client.got) == gal.size)
+    [epoch] = sensor_calibration(sensor)[sensor.id + "Z"]
+    assert epoch.vertical
+    in_g = joined(client.got, sensor.id + "Z") * epoch.g_per_count
+    np.testing.assert_allclose(in_g, gal[:, 0] / GAL_PER_G, rtol=1e-9)
 
 
 async def test_now_shifts_by_whole_seconds(tmp_path):

@@ -9,8 +9,10 @@ from obewatch.config.connections import Source
 from obewatch.records.miniseed import CorruptRecord, NotWaveform, decode
 from obewatch.records.packet import Packet
 from obewatch.seedlink.client import SeedLinkClient
+from obewatch.seedlink.info import answer_v3
 from obewatch.seedlink.protocol import frame_v3, frame_v4
 from obewatch.seedlink.repack import repack
+from obewatch.seedlink.ring import Ring
 from obewatch.units import NS
 
 SENSOR = "XX.ONE..HN"
@@ -90,7 +92,7 @@ class Script:
             start: reply
             for start, reply in {
                 "HELLO": f"SeedLink v{version}.0 (Scripted) ::{offer}\r\nÜber\r\n".encode(),
-                "INFO": PONG if version == 4 else b"ERROR\r\n",
+                "INFO": PONG if version == 4 else answer_v3("", Ring([], 1), ["ID"]),
                 "": b"OK\r\n",
             }.items()
             if start not in replies

@@ -92,6 +92,22 @@ async def test_a_failed_conversation_is_explained_and_tried_again(replies, setti
         assert client.connections == 0
 
 
+async def test_a_refused_keepalive_still_proves_the_link():
+    script = scripted(3, replies={"INFO": b"ERROR\r\n"})
+    async with script as server, Collector(server.port, keepalive_s=0.02) as client:
+        await until(lambda: len(server.commands("INFO")) > 5)
+        assert (client.connected, client.connections, client.last_error) == (True, 1, None)
+
+
+async def test_an_error_and_a_hang_up_is_no_connection():
+    script = scripted(3, b"ERROR\r\n", replies={"INFO": None})
+    async with script as server, Collector(server.port) as client:
+        await until(lambda: "INFO ID" in server.heard)
+        server.drop()
+        await client.fails_with("closed the connection after ERROR; it may want a login")
+        assert client.connections == 0
+
+
 async def test_a_server_that_is_down_at_start_is_awaited_quietly(caplog):
     port = free_port()
     async with Collector(port) as client:

@@ -31,15 +31,6 @@ def test_unlike_scales_are_served_in_g():
     np.testing.assert_array_equal(sensor.packets[2].counts, made[2].counts * -0.5)
 
 
-def test_a_name_that_seedlink_cannot_carry_is_replaced():
-    sensors = served(packets(1, ".경주..HN") + packets(1, "XX.R1..HN"))
-    assert [(s.id, s.recorded_as, s.counts_per_g) for s in sensors] == [
-        ("XX.R2..HN", ".경주..HN", None),
-        ("XX.R1..HN", "XX.R1..HN", None),
-    ]
-    assert sensors[0].packets[0].channel == "XX.R2..HNE"
-
-
 @pytest.mark.parametrize(("speed", "behind_s"), [(0.5, 0), (1, 0), (4, 75), (0, 100)])
 def test_the_shift_never_leads_into_the_future(speed, behind_s):
     first_ns, before_ns = START_NS + 123, time.time_ns()

@@ -70,13 +70,12 @@ def command(
 
 
 def _describe(sensor: "Served") -> str:
-    from obewatch.text import quoted
-
     codes = " ".join(sorted({packet.channel[-3:] for packet in sensor.packets}))
     rates = ", ".join(sorted({f"{packet.rate_hz:.4g}" for packet in sensor.packets}))
-    origin = f", recorded as {quoted(sensor.recorded_as)}" * (sensor.recorded_as != sensor.id)
-    heading = f"{sensor.id}: {codes} at {rates} sps{origin}"
+    heading = f"{sensor.id}: {codes} at {rates} sps"
     if sensor.counts_per_g is None:
+        if sensor.packets[0].counts.dtype.kind == "f":
+            return f"{heading}, in a unit that the file does not name; --units gives it"
         return f"{heading}, in counts"
     lines = ["[[sensors]]", f'id = "{sensor.id}"', f"counts_per_g = {sensor.counts_per_g:.12g}"]
     if sensor.vertical not in (None, "Z"):

@@ -58,6 +58,7 @@ class SeedLinkClient:
         self._unproven: set[str] = set()  # stations whose sequence the server may have ignored
         self._by_time: set[str] = set()
         self._began = 0.0
+        self._rebuffed = False  # by a bare ERROR, before any frame
 
     @property
     def positions(self) -> dict[str, Position]:
@@ -87,10 +88,11 @@ class SeedLinkClient:
                 if lasted or self._times() != before:
                     delay_s = FIRST_RETRY_S
                     self._logged.clear()
-                self.last_error = str(error)
-                self._log_once(logging.WARNING, f"{error}; trying again")
+                hint = " after ERROR; it may want a login" * (self._rebuffed and not self.connected)
+                self.last_error = f"{error}{hint}"
+                self._log_once(logging.WARNING, f"{self.last_error}; trying again")
             finally:
-                self.connected, self._link = False, None
+                self.connected, self._rebuffed, self._link = False, False, None
             delay_s = min(delay_s, self.source.reconnect_max_s)
             await asyncio.sleep(random.uniform(delay_s / 2, delay_s))
             delay_s *= 2
@@ -128,6 +130,8 @@ class SeedLinkClient:
             self._log_once(logging.WARNING, "skipping corrupt frames")
         elif isinstance(event, Line) and not self.connected and event.text != "ERROR":
             raise LinkError(self._refusal or f"the server said {event.text[:120]}")
+        elif isinstance(event, Line) and not self.connected and not self._rebuffed:
+            self._rebuffed = True  # of END or only of the keepalive? A second answer will tell
         else:  # the answer to a keepalive, be it only a refusal
             if not self.connected:
                 self._established()

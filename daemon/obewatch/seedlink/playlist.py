@@ -1,10 +1,8 @@
-"""A recording made fit to serve: names that SeedLink can carry, and one scale for each sensor."""
+"""A recording made fit to serve: one scale for each sensor, and a place in the present."""
 
-import re
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
 from obewatch.errors import InputError
 from obewatch.records.calibration import Calibration, epoch_at
@@ -13,17 +11,14 @@ from obewatch.seedlink.server import LONGEST_SILENCE_S
 from obewatch.times import iso
 from obewatch.units import NS
 
-_SENSOR_ID = re.compile(r"[A-Z0-9]{1,8}\.[A-Z0-9-]{1,8}\.[A-Z0-9]{0,8}\.[A-Z0-9]{2}")
-
 
 @dataclass(frozen=True)
 class Served:
     """One sensor, and what a site file must say of it."""
 
     id: str
-    recorded_as: str
     packets: list[Packet]
-    counts_per_g: float | None  # None if the files hold bare counts
+    counts_per_g: float | None  # None if the files name no unit
     vertical: str | None  # the last letter of its channel, if the files say
 
 
@@ -31,13 +26,10 @@ def playlist(packets: Mapping[str, Sequence[Packet]], calibration: Calibration) 
     sensors: dict[str, list[Packet]] = {}
     for channel in sorted(packets):
         sensors.setdefault(sensor_of(channel), []).extend(packets[channel])
-    spare_ids = (name for n in count(1) if (name := f"XX.R{n}..HN") not in sensors)
-    return [_served(name, mine, calibration, spare_ids) for name, mine in sensors.items() if mine]
+    return [_served(name, mine, calibration) for name, mine in sensors.items()]
 
 
-def _served(
-    name: str, packets: list[Packet], calibration: Calibration, spare_ids: Iterator[str]
-) -> Served:
+def _served(sensor_id: str, packets: list[Packet], calibration: Calibration) -> Served:
     found = [epoch_at(calibration.get(p.channel, ()), p.start_ns) for p in packets]
     counts_per_g = vertical = None
     if all(found):
@@ -49,9 +41,7 @@ def _served(
         else:  # a site file has one counts_per_g for all three components
             counts_per_g = 1.0
             packets = [replace(p, counts=p.counts * epoch.g_per_count) for p, epoch in pairs]
-    sensor_id = name if _SENSOR_ID.fullmatch(name) else next(spare_ids)
-    packets = [replace(packet, channel=sensor_id + packet.channel[-1]) for packet in packets]
-    return Served(sensor_id, name, packets, counts_per_g, vertical)
+    return Served(sensor_id, packets, counts_per_g, vertical)
 
 
 def unbroken_span_ns(packets: Sequence[Packet]) -> tuple[int, int]:
