@@ -1,4 +1,4 @@
-"""`obewatch analyze`: the verdict on record files."""
+"""`obewatch analyze`: the verdict on record files, or on events that the daemon kept."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,36 +6,71 @@ from typing import Annotated
 import typer
 
 from obewatch.cli._options import Inventories, Rate, Units, Vertical
+from obewatch.errors import InputError
 
 
 def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...")],
-    inventory: Inventories = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE")] = None,
-    as_json: Annotated[bool, typer.Option("--json")] = False,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="Record files, folders of them, or event folders."),
+    ],
+    inventories: Inventories = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A site file, for its limits, sensors and calibration."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the event document; for many, a list of them.")
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Write the event report.")
+    ] = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.csv", help="Write the measures; for many, a row for each."),
+    ] = None,
+    spectra_csv: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Write the spectra.")
+    ] = None,
     units: Units = None,
     rate: Rate = None,
     vertical: Vertical = None,
+    magnitude: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="With --distance-km, set predictions beside the measures."),
+    ] = None,
+    distance_km: Annotated[
+        float | None, typer.Option(metavar="R", help="The distance for those predictions.")
+    ] = None,
 ) -> None:
-    """Say whether recorded shaking exceeded the OBE."""
-    from obewatch.config.loader import load_config
-    from obewatch.engine.analysis import analyze
-    from obewatch.records.files import read_recording
-    from obewatch.records.inventory import sensor_calibration
-    from obewatch.store.archive import analyze_archive, is_archive
+    """Say whether recorded shaking exceeded the OBE, for one earthquake or many.
 
+    Exits 0 whatever the verdict, and 2 if any input could not be used.
+    """
+    if (magnitude is None) != (distance_km is None):
+        raise InputError("--magnitude and --distance-km go together; give both, or neither")
+
+    from obewatch.cli._analyze_files import Outputs
+    from obewatch.cli._analyze_judge import Judge
+    from obewatch.cli._analyze_runs import run_many, run_one
+    from obewatch.config.loader import load_config
+    from obewatch.records.earthquakes import find_earthquakes
+
+    outputs = Outputs(report, csv, spectra_csv)
+    outputs.check([*paths, *(inventories or []), *filter(None, [config])])
     site = load_config(config) if config else None
-    if is_archive(paths[0]):
-        document = analyze_archive(paths[0], site).document
+    groups = find_earthquakes(
+        paths, inventories or [], units=units, rate_hz=rate, vertical=vertical
+    )
+    overrides = {"--inventory": inventories, "--units": units, "--rate": rate}
+    overrides["--vertical"] = vertical
+    judge = Judge(site, groups, outputs, [flag for flag, value in overrides.items() if value])
+    if len(groups) == 1:
+        scenario = None if magnitude is None or distance_km is None else (magnitude, distance_km)
+        run_one(judge.evidence(groups[0]), outputs, scenario, as_json=as_json)
+    elif magnitude is None:
+        run_many(groups, judge, outputs, as_json=as_json)
     else:
-        sensors = site.sensors if site else []
-        known = {name: each for s in sensors for name, each in sensor_calibration(s).items()}
-        recording = read_recording(
-            paths, inventory or [], units=units, rate_hz=rate, vertical=vertical, known=known
+        raise InputError(
+            f"--magnitude is that of one earthquake, and {len(groups)} were found; name only one"
         )
-        document = analyze(recording.packets, recording.calibration, site).document
-        document.notes += recording.notes
-    for note in document.notes:
-        typer.echo(f"note: {note}", err=True)
-    words = "\n".join([document.verdict, *document.reasons])
-    typer.echo(document.model_dump_json(indent=1) if as_json else words)

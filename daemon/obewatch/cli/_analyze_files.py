@@ -1,0 +1,72 @@
+"""The files that `obewatch analyze` writes."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from obewatch.engine.evidence import Evidence
+from obewatch.errors import InputError
+from obewatch.messages import SelfTest
+from obewatch.report import tables
+from obewatch.store.archive import write_whole
+
+
+@dataclass(frozen=True)
+class Outputs:
+    report: Path | None
+    csv: Path | None
+    spectra_csv: Path | None
+
+    def check(self, inputs: Iterable[Path]) -> None:
+        """Refuse what cannot be written before the work is done, and never write over an input."""
+        taken = dict.fromkeys(map(os.path.realpath, inputs), "an input")
+        flags = {"--report": self.report, "--csv": self.csv, "--spectra-csv": self.spectra_csv}
+        for flag, path in flags.items():
+            if path is None:
+                continue
+            if os.path.isdir(path):  # noqa: PTH112, as Path.is_dir raises on a name too long
+                raise InputError(f"{flag}: {path} is a folder; name a file")
+            if not os.path.isdir(path.parent):  # noqa: PTH112
+                raise InputError(f"{flag}: there is no folder {path.parent}; make it first")
+            if other := taken.get(os.path.realpath(path)):
+                raise InputError(f"{flag}: {path} is also {other}; choose another name")
+            taken[os.path.realpath(path)] = f"the file for {flag}"
+
+    def one_of_many(self, number: int, name: str) -> "Outputs":
+        """The report and spectra of one earthquake among many, whose CSV is their summary."""
+        suffix = "-".join([f"{number:03}", *re.findall(r"\w+", name)])[:60]
+        report, spectra = (
+            path and path.with_stem(f"{path.stem}-{suffix}")
+            for path in (self.report, self.spectra_csv)
+        )
+        return Outputs(report, None, spectra)
+
+    def write(self, evidence: Evidence) -> None:
+        if self.csv:
+            write_text(self.csv, tables.measures_csv([evidence.document]))
+        if self.spectra_csv:
+            write_text(self.spectra_csv, tables.spectra_csv(evidence.document))
+        if self.report:
+            from obewatch.report.page import report_html
+
+            write_text(self.report, report_html(replace(evidence, self_test=_self_test())))
+
+
+def write_text(path: Path, text: str) -> None:
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(text.encode())
+        else:
+            write_whole(Path(os.path.realpath(path)), text.encode())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+
+
+@cache
+def _self_test() -> SelfTest:
+    from obewatch.engine.selftest import self_test
+
+    return self_test()

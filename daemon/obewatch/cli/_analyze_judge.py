@@ -1,0 +1,59 @@
+"""From one earthquake's files, or one event folder, to its evidence."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from obewatch.cli._analyze_files import Outputs
+from obewatch.config.site import Config
+from obewatch.engine.analysis import analyze
+from obewatch.engine.evidence import Evidence
+from obewatch.messages import EventDocument
+from obewatch.records.earthquakes import Group
+from obewatch.records.inventory import sensor_calibration
+from obewatch.report.wording import printable, words
+from obewatch.store.archive import DOCUMENT, analyze_archive, is_archive
+
+
+class Judge:
+    def __init__(
+        self, site: Config | None, groups: Sequence[Group], outputs: Outputs, overrides: list[str]
+    ) -> None:
+        """`overrides` are the flags given that say how to read records."""
+        self._site, self._outputs, self._overrides = site, outputs, overrides
+        # An event folder has its own calibration, and is judged even if the inventories are gone.
+        needed = not all(is_archive(group.folder) for group in groups)
+        sensors = site.sensors if site and needed else []
+        self._known = {name: each for s in sensors for name, each in sensor_calibration(s).items()}
+
+    def evidence(self, group: Group) -> Evidence:
+        evidence = self._again(group.folder) if is_archive(group.folder) else self._afresh(group)
+        evidence.document.notes = [printable(note) for note in evidence.document.notes]
+        return evidence
+
+    def _afresh(self, group: Group) -> Evidence:
+        recording = group.read(self._known)
+        self._outputs.check([path for path, _ in recording.files])
+        evidence = analyze(recording.packets, recording.calibration, self._site)
+        evidence.document.notes += recording.notes
+        top = os.path.commonpath([path.absolute().parent for path, _ in recording.files])
+        files = [(printable(os.path.relpath(path, top)), sha) for path, sha in recording.files]
+        return replace(evidence, files=files)
+
+    def _again(self, folder: Path) -> Evidence:
+        evidence = analyze_archive(folder, self._site)
+        self._outputs.check([folder / name for name, _ in evidence.files])
+        document = evidence.document
+        recorded = EventDocument.model_validate_json((folder / DOCUMENT).read_bytes())
+        # The samples cannot tell these. Above all, a drill must stay a drill.
+        for field in ("drill", "instance", "revision", "merged_into"):
+            setattr(document, field, getattr(recorded, field))
+        if self._site or document.verdict != recorded.verdict:
+            basis = "by the site file" if self._site else "from its folder"
+            verdict = f"{words(recorded.verdict)}, by {recorded.rule}"
+            document.notes.append(f"Judged again {basis}. The daemon's own verdict was {verdict}")
+        if self._overrides:
+            flags = ", ".join(self._overrides)
+            document.notes.append(f"An event folder keeps its own calibration: {flags} ignored")
+        return evidence

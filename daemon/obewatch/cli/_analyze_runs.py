@@ -1,0 +1,87 @@
+"""`obewatch analyze` on one earthquake, and on many."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import track
+
+from obewatch.cli._analyze_files import Outputs, write_text
+from obewatch.cli._analyze_judge import Judge
+from obewatch.cli._analyze_tables import print_event, print_summary
+from obewatch.engine.evidence import Evidence
+from obewatch.errors import InputError
+from obewatch.messages import EventDocument
+from obewatch.records.earthquakes import Group
+from obewatch.report.summary import Outcome, summary_csv
+from obewatch.report.wording import printable
+from obewatch.text import listed
+
+
+def run_one(
+    evidence: Evidence, outputs: Outputs, scenario: tuple[float, float] | None, *, as_json: bool
+) -> None:
+    """`scenario` is a magnitude, and a distance in km."""
+    document = evidence.document
+    if scenario:
+        from obewatch.models.observed import predictions
+
+        document.predictions = predictions(document, *scenario)
+    outputs.write(evidence)
+    if as_json:
+        typer.echo(document.model_dump_json(indent=1).encode())
+    else:
+        print_event(document)
+    _tell(f"note: {note}" for note in document.notes)
+
+
+def run_many(groups: Sequence[Group], judge: Judge, outputs: Outputs, *, as_json: bool) -> None:
+    outcomes = []
+    bar = Console(stderr=True)
+    hidden = not sys.stderr.isatty()
+    for number, group in enumerate(
+        track(groups, "Analyzing", console=bar, transient=True, disable=hidden), 1
+    ):
+        name = printable(group.name)
+        try:
+            evidence = judge.evidence(group)
+        except InputError as error:
+            outcomes.append(Outcome(name, error=printable(str(error))))
+        else:
+            outputs.one_of_many(number, name).write(evidence)
+            outcomes.append(Outcome(name, evidence.document))
+    if as_json:
+        entries = [_entry(outcome) for outcome in outcomes]
+        typer.echo(json.dumps(entries, indent=1, ensure_ascii=False).encode())
+    else:
+        print_summary(outcomes)
+    if outputs.csv:
+        write_text(outputs.csv, summary_csv(outcomes))
+    _tell(_notes({each.name: each.document for each in outcomes if each.document}))
+    if failed := [outcome for outcome in outcomes if outcome.error]:
+        _tell(f"obewatch: {outcome.name} was not analyzed: {outcome.error}" for outcome in failed)
+        raise typer.Exit(2)
+
+
+def _entry(outcome: Outcome) -> dict[str, Any]:
+    found = outcome.document.model_dump(mode="json") if outcome.document else {"verdict": None}
+    return {"schema": 1, "input": outcome.name, "error": outcome.error, **found}
+
+
+def _notes(documents: dict[str, EventDocument]) -> Iterable[str]:
+    """Each note once, with the inputs that it is about unless it is about them all."""
+    names: dict[str, list[str]] = {}
+    for name, document in documents.items():
+        for note in document.notes:
+            names.setdefault(note, []).append(name)
+    for note, about in names.items():
+        yield f"note: {note}" if len(about) == len(documents) else f"note: {listed(about)}: {note}"
+
+
+def _tell(lines: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for line in lines:
+        print(line, file=sys.stderr)
