@@ -11,6 +11,7 @@ from obewatch.text import quoted
 from obewatch.times import now
 from obewatch.web.bodies import ActionRequest
 from obewatch.web.exchange import API, MONITOR, count, found, reply
+from obewatch.web.schemas import MODELS, schema_text
 
 BODY_TIMEOUT_S = 10
 
@@ -50,6 +51,18 @@ async def live(request: web.Request) -> web.Response:
 async def traces(request: web.Request) -> web.Response:
     sensor, points = _sensor(request), count(request, "points", 600, 2400)
     return reply(found(request.app[MONITOR].traces(sensor, points), "data yet from", sensor))
+
+
+@routes.get(f"{API}/schemas")
+async def schemas(_request: web.Request) -> web.Response:
+    return web.json_response([f"{name}.json" for name in MODELS])
+
+
+@routes.get(f"{API}/schemas/{{name}}.json")
+async def schema(request: web.Request) -> web.Response:
+    name = request.match_info["name"]
+    found(MODELS.get(name), "schema", name)
+    return web.json_response(text=await asyncio.to_thread(schema_text, name))
 
 
 @routes.get(f"{API}/alarms")

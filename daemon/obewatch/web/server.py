@@ -8,7 +8,7 @@ from aiohttp import web
 
 from obewatch.config.fields import split_address
 from obewatch.errors import InputError
-from obewatch.web import api, guards
+from obewatch.web import api, events, guards, pages, push
 from obewatch.web.exchange import MONITOR
 from obewatch.web.monitor import Monitor
 
@@ -45,8 +45,9 @@ def _application(monitor: Monitor, token: str, host: str) -> web.Application:
     )
     app[MONITOR] = monitor
     app.on_response_prepare.append(guards.add_headers)
-    for table in (routes, api.routes):
+    for table in (routes, api.routes, events.routes, pages.routes()):
         app.add_routes(table)
+    push.Push(monitor).attach(app)
     return app
 
 

@@ -1,0 +1,8 @@
+"""`obewatch alarms`: what the running daemon is alarmed about."""
+
+from obewatch.cli._api import AsJson, Daemon, SiteFile, show
+
+
+def command(config: SiteFile, as_json: AsJson = False) -> None:
+    """List the running daemon's alarms, the critical ones first."""
+    show(Daemon(config).alarms(), as_json)

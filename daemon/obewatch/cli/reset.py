@@ -1,0 +1,18 @@
+"""`obewatch reset`: release a latched verdict."""
+
+from typing import Annotated
+
+import typer
+
+from obewatch.cli._api import AsJson, By, Daemon, Reason, SiteFile, show
+
+
+def command(
+    config: SiteFile,
+    alarm: Annotated[str, typer.Argument(help="The id of one verdict's alarm.")] = "all",
+    by: By = None,
+    reason: Reason = "",
+    as_json: AsJson = False,
+) -> None:
+    """Release a latched verdict, once its event has closed."""
+    show(Daemon(config).act("reset", alarm, by, reason), as_json)

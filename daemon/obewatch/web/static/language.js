@@ -1,0 +1,18 @@
+// The language in use. `words` is a live binding: importers see each change.
+
+import { chosenLanguage } from "./memory.js";
+import en from "./words/en.js";
+import ko from "./words/ko.js";
+
+export const LANGUAGES = { en, ko };
+export let words = en;
+
+export function speak(code) {
+  if (!Object.hasOwn(LANGUAGES, code)) return;
+  words = LANGUAGES[code];
+  document.documentElement.lang = code;
+}
+
+speak(navigator.language.slice(0, 2));
+speak(chosenLanguage.get());
+speak(new URLSearchParams(location.search).get("lang"));

@@ -1,0 +1,122 @@
+// Holds what the daemon last said and what the operator chose, and draws the page from them.
+
+import { eventsBefore } from "./api.js";
+import { ask, dismiss } from "./dialog.js";
+import { empty, heading, update } from "./dom.js";
+import { speak, words } from "./language.js";
+import { connect } from "./link.js";
+import { chosenLanguage, operator, takeTokenFromAddress, token } from "./memory.js";
+import { alarmTitle, alarms } from "./panels/alarms.js";
+import { banner, lostBanner } from "./panels/banner.js";
+import { cav } from "./panels/cav.js";
+import { header } from "./panels/header.js";
+import { PAGE, history } from "./panels/history.js";
+import { intensity } from "./panels/intensity.js";
+import { scope } from "./panels/scope.js";
+import { sensors } from "./panels/sensors.js";
+import { spectrum } from "./panels/spectrum.js";
+import { traces } from "./panels/traces.js";
+import { measured } from "./reading.js";
+
+const PANELS = { traces, scope, spectrum, cav, intensity, alarms, sensors, history };
+
+const feed = {};
+const chosen = { sensor: null, period: null, older: [], noOlder: false };
+let trouble = "connecting"; // or "lost", or "stalled"; null while all is current
+let heard = null; // the last thing known to be current
+let daemonAheadMs = 0;
+
+const element = (id) => document.getElementById(id);
+
+function draw() {
+  const now = Date.now() + daemonAheadMs;
+  const state = trouble ?? feed.now.obe.state;
+  const obe = feed.now?.obe;
+  document.body.dataset.state = state;
+  document.body.classList.toggle("out-of-date", Boolean(trouble));
+  document.body.classList.toggle("drilling", Boolean(obe?.drill));
+  document.title = [obe?.drill && words.drill, words.states[state], obe?.site ?? "obewatch"]
+    .filter(Boolean)
+    .join(" · ");
+  element("drill").hidden = !obe?.drill;
+  update(element("drill"), words.drillNotice);
+  update(element("header"), header(obe, now));
+  update(element("banner"), trouble ? lostBanner(trouble, heard, now) : banner(feed, now));
+
+  const view = trouble ? null : { feed, chosen, now, shown: measured(feed, chosen.period) };
+  for (const [id, panel] of Object.entries(PANELS)) {
+    const title = words.titles[id];
+    const blank = title && [heading(title), empty(words.notCurrent)];
+    update(element(id), view ? panel(view, element(id)) : blank);
+  }
+  document.querySelector(".measures").dataset.tone = view?.shown.tone || "";
+}
+
+function onFrame(frame) {
+  if (feed.site && frame.site && frame.site.version !== feed.site.version) location.reload();
+  // A new earthquake takes the panels back from whatever was being looked at.
+  if (frame.events && frame.events.latest?.event_id !== feed.events?.latest?.event_id) {
+    Object.assign(chosen, { period: null, older: [], noOlder: false });
+  }
+  Object.assign(feed, frame);
+  daemonAheadMs = feed.now.s * 1000 - Date.now();
+  trouble = feed.now.alive ? null : "stalled";
+  if (!trouble) heard = feed.now;
+  draw();
+}
+
+function onLoss() {
+  trouble = "lost";
+  draw();
+}
+
+function action(name) {
+  return (target) => {
+    const alarm = feed.alarms.find((each) => each.id === target);
+    ask(name, target, alarm ? alarmTitle(alarm) : words.allAlarms);
+  };
+}
+
+const COMMANDS = {
+  ack: action("ack"),
+  reset: action("reset"),
+  shelve: action("shelve"),
+  unshelve: action("unshelve"),
+  dismiss,
+  sensor: (id) => (chosen.sensor = id || null),
+  period: (period) => (chosen.period = period),
+  language(code) {
+    chosenLanguage.set(code);
+    speak(code);
+  },
+  lock() {
+    token.set(null);
+    operator.set(null);
+  },
+  async older(eventId) {
+    const { status, body } = await eventsBefore(eventId, PAGE);
+    if (status !== 200) return;
+    chosen.older.push(...body);
+    chosen.noOlder = body.length < PAGE;
+  },
+};
+
+async function obey(command, value) {
+  await COMMANDS[command](value);
+  draw();
+}
+
+document.addEventListener("click", ({ target }) => {
+  const pressed = target.closest("button[data-do]");
+  if (pressed) obey(pressed.dataset.do, pressed.dataset.key);
+});
+document.addEventListener("change", ({ target }) => {
+  if (target.dataset.do) obey(target.dataset.do, target.value);
+});
+addEventListener("resize", draw);
+addEventListener("hashchange", takeTokenFromAddress);
+setInterval(() => trouble && draw(), 1000);
+
+takeTokenFromAddress();
+draw();
+connect({ wanted: () => chosen.sensor, onFrame, onLoss });

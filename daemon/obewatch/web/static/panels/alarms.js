@@ -1,0 +1,69 @@
+// The alarm list, with what may be done to each alarm in its present state.
+
+import { button, empty, h, heading } from "../dom.js";
+import { when } from "../format.js";
+import { words } from "../language.js";
+import { awaitsAck, canReset, isVerdict } from "../reading.js";
+import { symbol } from "../symbols.js";
+
+const MAX_ROWS = 100;
+const TONES = { obe_exceeded: "exceeded", obe_indeterminate: "indeterminate", blind: "blind" };
+
+export function alarmTitle({ kind, subject, event_id, drill }) {
+  const title = [words.alarmKinds[kind] ?? kind, subject !== event_id && subject];
+  return [drill && words.drill, ...title].filter(Boolean).join(" · ");
+}
+
+export function alarms({ feed, now }) {
+  const shelved = feed.alarms.filter((alarm) => alarm.state === "shelved");
+  const listed = [...feed.alarms.filter((alarm) => alarm.state !== "shelved"), ...shelved];
+  const waiting = listed.filter(awaitsAck).length;
+  const counts = listed.length > 0 && words.alarmCounts(listed.length, waiting, shelved.length);
+  const rows = listed.slice(0, MAX_ROWS).map((alarm) => row(alarm, feed, now));
+  if (listed.length > MAX_ROWS) rows.push(h("li", {}, words.more(listed.length - MAX_ROWS)));
+  return [
+    heading(
+      words.titles.alarms,
+      h("span", { class: "note" }, counts),
+      waiting > 1 && button("ack", "all", words.ackAll),
+    ),
+    rows.length ? h("ul", { class: "rows" }, rows) : empty(words.noAlarms),
+  ];
+}
+
+function row(alarm, feed, now) {
+  const { id, state, last_action: last } = alarm;
+  const shelved = state === "shelved";
+  const tone = shelved ? "shelved" : (TONES[alarm.kind] ?? alarm.severity);
+  const offered = {
+    ack: awaitsAck(alarm),
+    reset: canReset(alarm),
+    shelve: !isVerdict(alarm) && !shelved && alarm.active,
+    unshelve: shelved,
+  };
+  const buttons = Object.keys(offered)
+    .filter((action) => offered[action])
+    .map((action) => button(action, id, words.actions[action]));
+  const status = shelved
+    ? words.shelvedUntil(when(alarm.shelved_until, now))
+    : words.alarmStates[state];
+  const local = words.alarmText(alarm, feed);
+  const classes = ["alarm", awaitsAck(alarm) && "unacknowledged", !alarm.active && "returned"];
+  return h(
+    "li",
+    { class: classes.filter(Boolean).join(" "), "data-key": id, "data-tone": tone },
+    symbol(tone),
+    h("strong", {}, alarmTitle(alarm)),
+    h("time", {}, when(alarm.raised_at, now)),
+    local && h("p", {}, local),
+    h("p", { lang: "en", class: local ? "original" : "text", title: alarm.text }, alarm.text),
+    last &&
+      h(
+        "p",
+        { class: "record" },
+        words.acted(last.action, last.by, when(last.time, now)),
+        last.reason && `: ${last.reason}`,
+      ),
+    h("footer", {}, h("span", { class: "state" }, status), buttons),
+  );
+}

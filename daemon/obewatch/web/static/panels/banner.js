@@ -1,0 +1,105 @@
+// The verdict, for someone across the room.
+
+import { button, h } from "../dom.js";
+import { countdown, span, when, whenAndAge } from "../format.js";
+import { words } from "../language.js";
+import { announced, awaitsAck, canReset, isLatched, isVerdict } from "../reading.js";
+import { symbol } from "../symbols.js";
+
+const MAX_REASONS = 3;
+
+function verdict(state, drill, lead, details) {
+  const title = [drill && h("span", { class: "drill-tag" }, words.drill), words.states[state]];
+  return [
+    symbol(state),
+    h(
+      "div",
+      { class: "verdict" },
+      h("h1", { "aria-live": "assertive" }, title),
+      h("p", { class: "lead" }, lead),
+      h("ul", {}, details.filter(Boolean).map((text) => h("li", {}, text))),
+    ),
+  ];
+}
+
+export function banner(feed, now) {
+  const { obe } = feed.now;
+  const own = feed.alarms.find(
+    (alarm) =>
+      alarm.kind === (obe.state === "blind" ? "blind" : `obe_${obe.state}`) &&
+      (obe.state === "blind" || alarm.event_id === obe.event_id),
+  );
+  return [
+    verdict(obe.state, obe.drill, lead(feed, now), details(feed)),
+    h("div", { class: "aside" }, deadline(obe, now), own && controls(own)),
+    h("div", { class: "flags" }, flags(feed)),
+  ];
+}
+
+export function lostBanner(trouble, heard, now) {
+  const details = heard && [
+    words.lastKnown(whenAndAge(heard.s * 1000, now), words.states[heard.obe.state]),
+    heard.obe.deadline && `${words.deadline.title}: ${when(heard.obe.deadline, now)}`,
+  ];
+  return verdict(trouble, heard?.obe.drill, words.leads[trouble], details ?? []);
+}
+
+function lead(feed, now) {
+  const { state, triggered_at, exceeded_at } = feed.now.obe;
+  const { leads } = words;
+  if (state === "blind") return leads.blind;
+  if (state !== "normal") {
+    const time = exceeded_at ?? triggered_at;
+    return leads[state](time ? whenAndAge(time, now) : "");
+  }
+  const last = feed.events.latest;
+  if (!last || last.open) return leads.normal;
+  return leads.last(whenAndAge(last.triggered_at ?? last.start, now), words.outcomes[last.verdict]);
+}
+
+function details(feed) {
+  const { state } = feed.now.obe;
+  const usable = words.usable(feed.health.usable, feed.health.total);
+  if (state === "normal" || state === "blind") return [usable];
+  const event = announced(feed);
+  return event?.verdict === state ? words.reasons(event, feed.site).slice(0, MAX_REASONS) : [];
+}
+
+/** What the headline would otherwise hide. */
+function flags({ now: { obe }, events, alarms }) {
+  const flag = (tone, text) => h("span", { "data-tone": tone }, symbol(tone), text);
+  const others = alarms.filter((a) => awaitsAck(a) && !isVerdict(a) && a.kind !== "blind");
+  const failed = alarms.some((alarm) => alarm.kind === "self_test" && alarm.active);
+  const another = events.latest?.open && events.latest.event_id !== obe.event_id;
+  return [
+    obe.blind && obe.state !== "blind" && flag("blind", words.flags.blind),
+    isLatched(obe.state) && another && flag("pending", words.flags.another),
+    failed && flag("critical", words.flags.selfTest),
+    others.length > 0 && flag("warning", words.flags.alarms(others.length)),
+  ];
+}
+
+function deadline(obe, now) {
+  if (!obe.deadline) return null;
+  const text = words.deadline;
+  const left_s = (new Date(obe.deadline) - now) / 1000;
+  const due = when(obe.deadline, now);
+  return h(
+    "div",
+    { class: "deadline", role: "timer" },
+    h("span", {}, left_s > 0 ? text.left : text.title),
+    h("b", {}, left_s > 0 ? countdown(left_s) : text.overdue),
+    h("span", {}, left_s > 0 ? text.due(due) : text.passed(span(-left_s), due)),
+  );
+}
+
+function controls(alarm) {
+  const { actions } = words;
+  if (awaitsAck(alarm)) return button("ack", alarm.id, actions.ack, { class: "unacknowledged" });
+  return h(
+    "div",
+    { class: "handled" },
+    h("span", {}, words.alarmStates[alarm.state]),
+    canReset(alarm) && button("reset", alarm.id, actions.reset),
+  );
+}

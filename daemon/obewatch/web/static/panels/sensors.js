@@ -1,0 +1,38 @@
+// Sensor health, the worst first.
+
+import { button, h, heading } from "../dom.js";
+import { NONE, channel, span, when } from "../format.js";
+import { words } from "../language.js";
+import { symbol } from "../symbols.js";
+
+export function sensors({ feed, now }) {
+  const { total, usable, sensors: listed } = feed.health;
+  const rows = listed.map((sensor) => row(sensor, sensor.id === feed.sensor));
+  if (total > listed.length) rows.push(h("li", {}, words.more(total - listed.length)));
+  const test = feed.self_test;
+  return [
+    heading(words.titles.sensors, h("span", { class: "note" }, words.usable(usable, total))),
+    h("ul", { class: "rows" }, rows),
+    test && h("p", { class: "foot" }, words.selfTest(test.passed, when(test.time, now))),
+  ];
+}
+
+function row(sensor, shown) {
+  const faults = sensor.channels
+    .filter((each) => each.faults.length)
+    .map((each) => `${channel(each.id)} ${each.faults.map((f) => words.faults[f]).join(", ")}`);
+  const ages = sensor.channels.map((each) => each.data_age_s).filter((age) => age != null);
+  const condition = !sensor.usable ? "unusable" : faults.length ? "degraded" : "good";
+  const tone = condition === "good" ? "normal" : "warning";
+  const problems = words.sensorProblems(sensor, faults).join(" · ");
+  return h(
+    "li",
+    { class: "sensor", "data-key": sensor.id, "data-tone": tone },
+    symbol(tone),
+    button("sensor", sensor.id, sensor.id, { class: "plain", "aria-pressed": String(shown) }),
+    h("span", { class: "role" }, words.roles[sensor.role]),
+    h("span", { class: condition }, words.conditions[condition]),
+    h("span", { class: "age", title: words.dataAge }, ages.length ? span(Math.max(...ages)) : NONE),
+    problems && h("p", {}, problems),
+  );
+}

@@ -1,0 +1,36 @@
+// What the daemon's latest words mean for the page. The panels share these answers.
+
+export const isLatched = (state) => state === "exceeded" || state === "indeterminate";
+
+export const awaitsAck = (alarm) =>
+  ["unacknowledged", "returned", "latched_unacknowledged"].includes(alarm.state);
+
+export const isVerdict = (alarm) => alarm.kind.startsWith("obe_");
+
+export const canReset = (alarm) => alarm.state.startsWith("latched");
+
+export const isStale = (channel) => channel.faults.includes("stale");
+
+/** The event that the banner is about. */
+export function announced({ now, events }) {
+  return [events.latest, events.held].find((event) => event?.event_id === now.obe.event_id);
+}
+
+/** The periods that the measures can cover. The first is the default. */
+export const periods = ({ events }) => ["latest", "held"].filter((key) => events[key]).concat("live");
+
+/** The shown sensor's measures over the chosen period, and the colour that they may take. */
+export function measured(feed, wanted) {
+  const period = periods(feed).includes(wanted) ? wanted : periods(feed)[0];
+  if (period !== "live") {
+    const event = feed.events[period];
+    const tone = event === announced(feed) && feed.now.obe.state;
+    const { components = [], jma, rules } = event.sensor ?? {};
+    return { period, event, components, jma, rules, tone };
+  }
+  const fresh = new Set(feed.channels.filter((each) => !isStale(each)).map((each) => each.id));
+  const components = (feed.live?.components ?? []).map((each) =>
+    fresh.has(each.id) ? each : { id: each.id, vertical: each.vertical },
+  );
+  return { period, components, jma: fresh.size ? feed.live?.jma : null };
+}
