@@ -93,3 +93,21 @@ def test_frequencies_that_the_rate_cannot_carry_are_left_out():
 @pytest.mark.parametrize("record", [[], [np.zeros(0)], [np.zeros(99)], [np.array([0.1, np.nan])]])
 def test_a_record_with_nothing_to_measure_is_unknown(record):
     assert fourier_intensity(record, 200) == FourierIntensity(None, "unknown")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_noisy_sensor_at_rest_has_no_intensity(seed):
+    noise = np.random.default_rng(seed).normal(0, 5e-4, (2, 20_000))
+    assert fourier_intensity(noise, 200) == FourierIntensity(None, "unknown")
+
+
+def test_bands_that_drown_in_noise_are_left_out():
+    shaking = simulate(3.5, 30, seed=1)[:2]
+    record = np.pad(shaking, ((0, 0), (2000, 2000)))
+    record += np.random.default_rng(0).normal(0, 6e-5, record.shape)
+    spectrum = s_wave_spectrum_cms(record, 200)
+    assert np.isnan(spectrum[FREQUENCIES_HZ < 0.6]).all()
+    assert np.isfinite(spectrum[FREQUENCIES_HZ > 3]).all()
+    # What is kept has at most a third as much noise as signal.
+    kept = np.isfinite(spectrum)
+    np.testing.assert_allclose(spectrum[kept], s_wave_spectrum_cms(shaking, 200)[kept], rtol=1 / 3)

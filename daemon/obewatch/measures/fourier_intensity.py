@@ -58,6 +58,9 @@ _S_WAVE_ENERGY = (0.05, 0.95)
 _RAMP_S = 0.5
 # Pad to this, so that even the narrowest band holds several points of the transform.
 _SHORTEST_TRANSFORM_S = 60
+_LEAST_SIGNAL_TO_NOISE = 3  # as in the paper
+_NOISE_S = 4
+_LEAST_WEIGHT = 1 / 3  # of a level's frequencies, so that a stray band cannot decide
 
 _erf = np.vectorize(math.erf, otypes=[float])
 
@@ -98,16 +101,13 @@ def intensity_of_spectrum(frequency_hz: ArrayLike, fas_cms: ArrayLike) -> Fourie
     usable = (frequency > 0) & (amplitude > 0)
     if not usable.any():
         return _UNKNOWN
+    logs = np.log10(np.where(usable, amplitude, np.nan))[frequency > 0]
     observed = np.interp(
-        np.log(FREQUENCIES_HZ),
-        np.log(frequency[usable]),
-        np.log10(amplitude[usable]),
-        left=np.nan,
-        right=np.nan,
+        np.log(FREQUENCIES_HZ), np.log(frequency[frequency > 0]), logs, left=np.nan, right=np.nan
     )
     scores = (observed - LEVEL_MEANS) / _LEVEL_DEVIATIONS
     weights = np.where(np.isnan(scores), 0, _LEVEL_DEVIATIONS**-2)
-    if not weights.any(axis=1).all():
+    if (weights.sum(axis=1) < _LEAST_WEIGHT * np.nansum(_LEVEL_DEVIATIONS**-2, axis=1)).any():
         return _UNKNOWN
     # Φ − ½, rounded so that a spectrum lying on the first or last level stays inside the table.
     excess = np.average(_erf(np.nan_to_num(scores) / math.sqrt(2)) / 2, 1, weights).round(12)
@@ -125,20 +125,27 @@ def intensity_of_spectrum(frequency_hz: ArrayLike, fas_cms: ArrayLike) -> Fourie
 def s_wave_spectrum_cms(horizontals_g: Sequence[NDArray[np.floating]], rate_hz: float) -> Floats:
     """The horizontals' vector sum at FREQUENCIES_HZ, as the RMS over each one's band.
 
-    It is NaN where the rate is too low, and throughout for a record that is empty or has holes.
-    A lone horizontal stands for both.
+    It is NaN where the rate is too low or the noise too high, and throughout for a record that
+    is empty or has holes. A lone horizontal stands for both.
     """
-    fas_cms = np.full(len(FREQUENCIES_HZ), np.nan)
     motion_gal = np.zeros((len(horizontals_g), max(map(len, horizontals_g), default=0)))
     for row, component_g in zip(motion_gal, horizontals_g, strict=True):
         row[: len(component_g)] = component_g * GAL_PER_G
     if not (motion_gal.any() and np.isfinite(motion_gal).all()):
-        return fas_cms
-    s_waves_gal = _s_waves(motion_gal, rate_hz)
-    length = max(s_waves_gal.shape[1], round(_SHORTEST_TRANSFORM_S * rate_hz))
+        return np.full(len(FREQUENCIES_HZ), np.nan)
+    kept, window = _s_window(motion_gal, rate_hz)
+    fas_cms = _band_spectrum_cms(motion_gal[:, kept] * window, rate_hz)
+    outside_gal = np.delete(motion_gal, kept, axis=1)
+    noise_cms = _noise_cms(outside_gal, rate_hz) * np.linalg.norm(window)
+    return np.where(fas_cms >= _LEAST_SIGNAL_TO_NOISE * noise_cms, fas_cms, np.nan)
+
+
+def _band_spectrum_cms(motion_gal: Floats, rate_hz: float) -> Floats:
+    length = max(motion_gal.shape[1], round(_SHORTEST_TRANSFORM_S * rate_hz))
     length = 1 << length.bit_length()
-    power = 2 * np.mean(np.abs(np.fft.rfft(s_waves_gal, length) / rate_hz) ** 2, axis=0)
+    power = 2 * np.mean(np.abs(np.fft.rfft(motion_gal, length) / rate_hz) ** 2, axis=0)
     frequency_hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    fas_cms = np.full(len(FREQUENCIES_HZ), np.nan)
     for index, centre_hz in enumerate(FREQUENCIES_HZ):
         if centre_hz <= _USABLE_FRACTION_OF_RATE * rate_hz:
             low, high = frequency_hz.searchsorted([centre_hz / _HALF_BAND, centre_hz * _HALF_BAND])
@@ -146,15 +153,26 @@ def s_wave_spectrum_cms(horizontals_g: Sequence[NDArray[np.floating]], rate_hz: 
     return fas_cms
 
 
-def _s_waves(motion: Floats, rate_hz: float) -> Floats:
+def _s_window(motion: Floats, rate_hz: float) -> tuple[NDArray[np.intp], Floats]:
     """S waves carry most horizontal energy: keep its middle 90 %, with a cosine ramp outside."""
     energy = np.cumsum(np.sum(motion**2, axis=0))
     first, last = energy.searchsorted(energy[-1] * np.array(_S_WAVE_ENERGY))
     ramp = math.ceil(_RAMP_S * rate_hz)
     kept = np.arange(max(first - ramp, 0), min(last + ramp, len(energy)))
     outside = np.abs(kept - kept.clip(first, last)) / ramp
-    windowed: Floats = motion[:, kept] * np.cos(np.pi / 2 * outside) ** 2
-    return windowed
+    return kept, np.cos(np.pi / 2 * outside) ** 2
+
+
+def _noise_cms(outside_gal: Floats, rate_hz: float) -> Floats:
+    """The quietest stretch's spectrum, for a window of one sample; 0 if there is no stretch."""
+    size = round(_NOISE_S * rate_hz)
+    count = outside_gal.shape[1] // size
+    if count == 0:
+        return np.zeros(len(FREQUENCIES_HZ))
+    stretches = outside_gal[:, : count * size].reshape(len(outside_gal), count, size)
+    quietest = stretches[:, stretches.var(axis=2).sum(axis=0).argmin()]
+    taper = np.hanning(size) / np.linalg.norm(np.hanning(size))
+    return _band_spectrum_cms((quietest - quietest.mean(axis=1, keepdims=True)) * taper, rate_hz)
 
 
 def _site_factors(frequency_hz: Sequence[float], factor: Sequence[float]) -> Floats:
