@@ -22,12 +22,7 @@ Measure = Literal["pga", "pgv", "cav", "a0"]
 Distance = Literal["hypocentral", "epicentral", "rupture"]
 Components = Literal["geometric mean of the horizontals", "larger horizontal", "all three"]
 
-MEASURE_NAMES: dict[Measure, str] = {
-    "pga": "PGA",
-    "pgv": "PGV",
-    "cav": "standardized CAV",
-    "a0": "JMA a0",
-}
+_MEASURE_NAMES = {"pga": "PGA", "pgv": "PGV", "cav": "CAV", "a0": "JMA a0"}
 # Yun's Table 1: each class's PGV as a multiple of class A's, and its Vs30 in m/s.
 SITE_CLASSES = {
     "A": (1.00, 1100.0),
@@ -60,6 +55,10 @@ class Model:
     misprint: str | None = None
 
     @property
+    def gives(self) -> str:
+        return _MEASURE_NAMES[self.measure]
+
+    @property
     def units_per_g(self) -> float:
         """1 for all but the models that give acceleration in cm/s²."""
         return GAL_PER_G if self.unit == "cm/s²" else 1.0
@@ -82,8 +81,7 @@ class Estimate:
     model: Model
     value: float
     warnings: list[str]
-    from_kim_pga: float | None
-    """For `kim-a0` alone: Kim's Table 3 applied to `kim-pga`, in g."""
+    from_kim_pga: float | None  # for kim-a0 alone
 
 
 def _lee_cho(m: Floats, r: Floats) -> Floats:
@@ -183,8 +181,9 @@ _MODELS = (
         "toro",
         source="Choi et al., eq. 4",
         ln_median=_toro,
-        misprint="the equation or the paper's results are misprinted: at M7.2 and 116 km it gives "
-        "about 60 gal, where the same paper's Table 6 has 860",
+        magnitude_type="mbLg",
+        misprint="the equation or its results are misprinted: at M7.2 and 116 km it gives about "
+        "60 gal, where the same paper's Table 6 has 860",
     ),
     _choi_model("china", source="Choi et al., eq. 5", ln_median=_china),
     _yun_model(
@@ -202,6 +201,8 @@ _MODELS = (
         distance_type="rupture",
         components="larger horizontal",
         site="Vs30 1100 m/s",
+        misprint="misprinted: it has 10^(0.32 M) for Kanno's 10^(0.5 M), so it reads high near a "
+        "large rupture, by 36 % at M6.5 and 10 km",
     ),
 )
 MODELS = {model.name: model for model in _MODELS}
@@ -231,9 +232,24 @@ def find_model(name: str, site_class: str | None = None, vs30_ms: float | None =
     return replace(model, ln_median=partial(_kanno, vs30_ms), site=f"Vs30 {vs30_ms:g} m/s")
 
 
+def all_models(site_class: str | None = None, vs30_ms: float | None = None) -> list[Model]:
+    """Each takes as much of the site as it can."""
+    on_site = {
+        "yun-pgv": find_model("yun-pgv", site_class),
+        "kanno-pgv": find_model("kanno-pgv", site_class if vs30_ms is None else None, vs30_ms),
+    }
+    return list((MODELS | on_site).values())
+
+
 def require_between(option: str, value: float, low: float, high: float) -> None:
     if not low <= value <= high:
         raise InputError(f"{option}: must be from {low:g} to {high:g}, not {value:g}")
+
+
+def a0_from_kim_pga_g(magnitude: float, distance_km: float) -> float:
+    """The other way to a0 that Kim's paper offers: its Table 3 applied to `kim-pga`."""
+    pga_g = float(MODELS["kim-pga"].median(magnitude, distance_km))
+    return kim_tables.convert(pga_g, "pga", to="a0") / GAL_PER_G
 
 
 def predict(model: Model, magnitude: float, distance_km: float) -> Estimate:
@@ -245,8 +261,5 @@ def predict(model: Model, magnitude: float, distance_km: float) -> Estimate:
     warnings = [model.misprint] if model.misprint else []
     if not model.covers(magnitude, distance_km):
         warnings.append(f"extrapolated: the model's range is {model.valid_range}")
-    from_kim_pga = None
-    if model.name == "kim-a0":
-        pga_g = float(MODELS["kim-pga"].median(magnitude, distance_km))
-        from_kim_pga = kim_tables.convert(pga_g, "pga", to="a0") / GAL_PER_G
+    from_kim_pga = a0_from_kim_pga_g(magnitude, distance_km) if model.name == "kim-a0" else None
     return Estimate(model, float(model.median(magnitude, distance_km)), warnings, from_kim_pga)

@@ -5,8 +5,11 @@ import math
 # The paper names no units. These are the ones in which its intercepts make sense.
 UNITS = {"a0": "gal", "pga": "g", "rms": "g", "cav": "g·s", "arias": "m/s", "si": "g·s"}
 MEASURES = tuple(UNITS)
+NAMES = {"a0": "a0", "pga": "PGA", "rms": "RMS", "cav": "CAV", "arias": "Arias", "si": "SI"}
 PAIRS = (("pga", "rms"), ("cav", "arias"), ("a0", "si"))
-CAV_LIMIT_GS = 0.16
+PAIRS_IN_WORDS = ", ".join(f"{NAMES[first]} with {NAMES[second]}" for first, second in PAIRS)
+TABLE_2 = ("stress_drop_bar", "kappa_s", "q0", "q_exponent", "crossover_km")
+CAV_LIMIT_GS, A0_AT_CAV_LIMIT_GAL = 0.16, 62.6
 
 # fmt: off
 # Table 3: log Y = slope · log X + intercept, with a row for each Y and a column for each X.

@@ -3,7 +3,7 @@
 import math
 
 from obewatch.messages import EventDocument, Prediction, SensorResult
-from obewatch.models.attenuation import MEASURE_NAMES, MODELS, Model, predict
+from obewatch.models.attenuation import MODELS, Model, predict
 from obewatch.units import GAL_PER_G
 
 _FIELDS = {"pga": "pga_g", "pgv": "pgv_cms", "cav": "cav_std_gs"}
@@ -17,7 +17,7 @@ def predictions(document: EventDocument, magnitude: float, distance_km: float) -
         found.append(
             Prediction(
                 model=model.name,
-                measure=MEASURE_NAMES[model.measure],
+                measure=model.gives,
                 value=estimate.value,
                 unit=model.unit,
                 magnitude=magnitude,

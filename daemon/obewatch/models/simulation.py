@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
-from obewatch.config.fields import Section
 from obewatch.errors import InputError
+from obewatch.models.parameters import KOREA, Parameters
 from obewatch.units import GAL_PER_G
 
 Floats = NDArray[np.float64]
@@ -17,29 +15,13 @@ Seed = int | Sequence[int]
 
 MAGNITUDES = (2.0, 8.5)
 DISTANCES_KM = (1.0, 1000.0)
+RATE_HZ = 200.0
 
 _RADIATION, _FREE_SURFACE, _PARTITION = 0.55, 2.0, 0.707
 # The envelope peaks at ε of its nominal length, and has fallen to η at that length.
 _EPSILON, _ETA = 0.2, 0.05
 # Run on to 0.4 % of the peak, so that the coda fades out instead of stopping.
 _ENVELOPE_END = 1.5
-
-
-class Parameters(Section):
-    """The source and the path. The first five are Table 2 of Kim, Kim and Choi (2010)."""
-
-    stress_drop_bar: Annotated[float, Field(ge=1, le=2000)] = 100.0
-    kappa_s: Annotated[float, Field(ge=0, le=0.2)] = 0.016
-    q0: Annotated[float, Field(ge=10, le=10_000)] = 452.8
-    q_exponent: Annotated[float, Field(ge=0, le=1)] = 0.61
-    crossover_km: Annotated[float, Field(ge=1, le=1000)] = 85.0
-    shear_velocity_kms: Annotated[float, Field(ge=1, le=6)] = 3.5
-    density_gcm3: Annotated[float, Field(ge=1, le=5)] = 2.7
-    path_duration_s_per_km: Annotated[float, Field(ge=0, le=0.5)] = 0.05
-    vertical_ratio: Annotated[float, Field(gt=0, le=2)] = 2 / 3
-
-
-KOREA = Parameters()
 
 
 def _moment_dyne_cm(magnitude: float) -> float:
@@ -90,7 +72,7 @@ def simulate(
     distance_km: float,
     *,
     seed: Seed,
-    rate_hz: float = 200,
+    rate_hz: float = RATE_HZ,
     parameters: Parameters = KOREA,
 ) -> tuple[Floats, Floats, Floats]:
     """East, north and vertical acceleration in g, a whole number of seconds long.

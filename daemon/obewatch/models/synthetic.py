@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from obewatch.errors import InputError
-from obewatch.models.simulation import KOREA, Parameters, simulate
+from obewatch.models.parameters import KOREA, Parameters
+from obewatch.models.simulation import RATE_HZ, Floats, simulate
 from obewatch.records.miniseed import encode
 from obewatch.records.packet import Packet
 from obewatch.units import MS2_PER_G
@@ -27,7 +28,7 @@ def synthetic_record(
     seed: int,
     start_ns: int,
     sensor: str = SENSOR,
-    rate_hz: float = 200,
+    rate_hz: float = RATE_HZ,
     lead_s: float = 35,
     tail_s: float = 40,
     counts_per_g: float = COUNTS_PER_G,
@@ -58,6 +59,15 @@ def synthetic_record(
         Packet(sensor + letter, start_ns, float(rate_hz), samples)
         for letter, samples in zip(_ORIENTATIONS, counts.astype(np.int32), strict=True)
     ]
+
+
+def recorded_g(record: Sequence[Packet], counts_per_g: float = COUNTS_PER_G) -> dict[str, Floats]:
+    """Each channel in g, less the level at which it rests in its first second."""
+    return {
+        packet.channel: (packet.counts - packet.counts[: round(packet.rate_hz)].mean())
+        / counts_per_g
+        for packet in record
+    }
 
 
 def station_xml(record: Sequence[Packet], counts_per_g: float = COUNTS_PER_G) -> bytes:

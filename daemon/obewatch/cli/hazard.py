@@ -1,0 +1,76 @@
+"""`obewatch hazard`: a site's hazard curve and its scenario earthquakes."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from obewatch.cli._model_options import AsJson, Plot, SiteFile
+from obewatch.errors import InputError
+
+if TYPE_CHECKING:
+    from obewatch.models.outlines import Place
+
+
+def command(
+    zones: Annotated[Path, typer.Argument(metavar="ZONES", help="A GeoJSON file of source zones.")],
+    model: Annotated[str, typer.Option(metavar="NAME", help="Any model of PGA.")] = "baag",
+    sigma_ln: Annotated[
+        float, typer.Option(metavar="S", help="The scatter of ln PGA about the model's median.")
+    ] = 0.0,
+    probability: Annotated[
+        float, typer.Option(metavar="P", help="The yearly chance that defines the scenario.")
+    ] = 1e-3,
+    latitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="The site, in place of the file's Point.")
+    ] = None,
+    longitude: Annotated[float | None, typer.Option(metavar="DEG", help="Likewise.")] = None,
+    config: SiteFile = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compute a site's hazard curve, and the earthquakes that make it up."""
+    from obewatch.cli._hazard_output import hazard_document, print_hazard
+    from obewatch.cli._model_output import print_json, warn
+    from obewatch.models.attenuation import find_model
+    from obewatch.models.hazard import Hazard
+    from obewatch.models.zones import read_zones
+
+    levels_g = _named_levels_g(config)
+    hazard = Hazard(read_zones(zones, _site(latitude, longitude)), find_model(model), sigma_ln)
+    scenario = hazard.scenario_at(probability)
+    if plot:
+        from obewatch.models.plots.canvas import save
+        from obewatch.models.plots.hazard import hazard_plot
+
+        save(hazard_plot(hazard, scenario, levels_g), plot)
+    document = hazard_document(hazard, probability, scenario, levels_g)
+    (print_json if as_json else print_hazard)(document)
+    warn(document["warnings"])
+
+
+def _site(latitude: float | None, longitude: float | None) -> "Place | None":
+    from obewatch.models.attenuation import require_between
+    from obewatch.models.outlines import Place
+
+    if latitude is None and longitude is None:
+        return None
+    if latitude is None or longitude is None:
+        raise InputError("give both --latitude and --longitude")
+    require_between("--latitude", latitude, -90, 90)
+    require_between("--longitude", longitude, -180, 360)
+    return Place(latitude, longitude)
+
+
+def _named_levels_g(path: Path | None) -> dict[str, float]:
+    """The advisory PGA levels, and the design PGA too if it is none of them."""
+    from obewatch.config.loader import load_config
+    from obewatch.config.obe import Advisory
+
+    if path is None:
+        return Advisory().pga_g
+    config = load_config(path)
+    levels_g = config.advisory.pga_g
+    if config.obe.design_pga_g in levels_g.values():
+        return levels_g
+    return {"design PGA": config.obe.design_pga_g, **levels_g}
