@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
+from obewatch.alerts.listeners import tell
 from obewatch.errors import InputError
 from obewatch.messages import Action, Alarm, AlarmKind, AlarmState, Origin
 from obewatch.times import now
@@ -157,5 +158,4 @@ class Alarms:
         self._alarms[alarm.id] = alarm
         if alarm.state == "normal":
             del self._alarms[alarm.id]
-        for listener in self.listeners:
-            listener(alarm)
+        tell(self.listeners, alarm)

@@ -43,11 +43,13 @@ class Replica:
     seeds: dict[str, dict[str, float]]
 
     @classmethod
-    def of(cls, snapshot: Snapshot, event_id: str) -> "Replica":
+    def of(cls, snapshot: Snapshot) -> "Replica":
         window, parts = snapshot.window, [p for sensor in snapshot.sensors for p in sensor.parts]
         seeds = {part.id: dict(part.seed) for part in parts if part.seed}
         trigger_ns = snapshot.trigger_ns or window.start_s * NS
-        return cls(event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, seeds)
+        return cls(
+            snapshot.event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, seeds
+        )
 
 
 def analyze(

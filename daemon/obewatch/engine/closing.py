@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from obewatch.config.site import Amplification
 from obewatch.criteria.limits import Limits
 from obewatch.engine.evidence import Motion, aligned
 from obewatch.engine.tally import Part
@@ -50,10 +51,12 @@ def whole_a0_gal(parts: Sequence[Part]) -> tuple[float | None, int]:
 
 
 def spectral_intensity(
-    parts: Sequence[Part], amplification: tuple[Sequence[float], Sequence[float]] | None
+    parts: Sequence[Part], soil: Amplification | None
 ) -> FourierIntensity | None:
     rows, rate_hz = aligned([part.motion for part in parts if part.motion and not part.vertical])
     if not 1 <= len(rows) <= 2:
         return None
-    found = fourier_intensity(list(rows), rate_hz, amplification)
+    found = fourier_intensity(
+        list(rows), rate_hz, (soil.frequency_hz, soil.factor) if soil else None
+    )
     return FourierIntensity(mmi=found.mmi, label=found.label)

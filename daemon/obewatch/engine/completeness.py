@@ -19,6 +19,7 @@ from obewatch.engine.layout import (
 from obewatch.engine.ring import ALLOWANCE_NS
 from obewatch.engine.tally import Part
 from obewatch.messages import Fault
+from obewatch.records.packet import code_of
 from obewatch.times import clock
 from obewatch.units import NS
 
@@ -50,7 +51,7 @@ class Window:
 
 
 def component_problems(part: Part, window: Window) -> Iterator[Problem]:
-    name, rows = part.id.rpartition(".")[2], part.rows
+    name, rows = code_of(part.id), part.rows
     for mark in {mark.fault: mark for mark in reversed(part.marks)}.values():
         text, spoils = _MARKS[mark.fault]
         at_ns = max(mark.start_ns, window.start_s * NS)
@@ -89,7 +90,9 @@ def _coverage(
 
     if window.whole_input:
         began_in_time = start_ns < first_loud_s * float(NS) and loud_ns - start_ns >= NS
-        tail = part.motion.acceleration_g[-int(rate_hz) :] if part.motion else np.zeros(1)
+        tail = (
+            part.motion.acceleration_g[-int(rate_hz) :] if part.motion else np.zeros(1, np.float32)
+        )
         ended_in_time = (
             rows[-1]["second"] > last_loud_s and not (abs(tail) > window.trigger_g).any()
         )

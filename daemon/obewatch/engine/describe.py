@@ -55,7 +55,7 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
         shaking_until=_moment((window.loud_s[-1] + 1) * NS if len(window.loud_s) else None),
         start=to_datetime(window.start_s * NS),
         end=to_datetime(window.stop_s * NS),
-        samples=sum(part.samples for sensor in snapshot.sensors for part in sensor.parts),
+        samples=snapshot.samples,
         sensors=sensors,
     )
 
@@ -103,8 +103,7 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         fourier = None
     else:
         jma = describe_jma(*closing.whole_a0_gal(parts))
-        table = settings.site_amplification
-        fourier = closing.spectral_intensity(parts, table and (table.frequency_hz, table.factor))
+        fourier = closing.spectral_intensity(parts, settings.site_amplification)
 
     # The rule without a CAV check shows the default one.
     cav = comparisons[Test.EPRI_CAV if rule == "epri" else Test.CAV]

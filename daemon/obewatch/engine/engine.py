@@ -4,7 +4,7 @@ What an event is, and what is measured in it, follow from sample times alone. Th
 engine is told decides only how long to wait for data that have not come.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from obewatch.config.site import Config
 from obewatch.engine import waiting
@@ -17,10 +17,9 @@ from obewatch.engine.sensor import WINDOW_S, Sensor
 from obewatch.engine.series import Design, Piece, Progress
 from obewatch.engine.snapshot import Snapshot
 from obewatch.engine.timeline import Timeline
-from obewatch.messages import EventDocument
+from obewatch.outline import Outline
 from obewatch.records.calibration import Calibration
 from obewatch.records.packet import Packet, sensor_of
-from obewatch.times import to_ns
 from obewatch.units import NS
 
 SPARE_S = 60  # in the rings, beyond the longest event
@@ -64,13 +63,13 @@ class Engine:
                     self.due[sensor.id] = sensor
             while channel.too_late:
                 self._late(*channel.too_late.pop())
-        return self._take_changes()
+        return self.take_changes()
 
     def tick(self, now_s: float) -> list[Change]:
         """Call it a few times a second."""
         for event in list(self.open_events):
             self._review(event, now_s, ticking=True)
-        return self._take_changes()
+        return self.take_changes()
 
     def finish(self, now_s: float) -> list[Change]:
         """No more data will come: close every event."""
@@ -80,7 +79,7 @@ class Engine:
         for event in list(self.open_events):
             self._announce(event)
             self._close(event, event.snapshot(self._order, closing=True))
-        return self._take_changes()
+        return self.take_changes()
 
     def snapshot(self, event: Event) -> Snapshot:
         return event.snapshot(self._order, closing=False)
@@ -95,29 +94,34 @@ class Engine:
             greatest = shaking[0].a0_gal
             greatest[sensor.id] = max(sensor.a0_gal, greatest.get(sensor.id, 0))
 
-    def restore(self, documents: Iterable[EventDocument], data_from_s: int = NEVER) -> None:
-        """Take up events that were judged elsewhere. Data from `data_from_s` on will follow."""
-        for document in documents:
-            start_s, stop_s = to_ns(document.start) // NS, to_ns(document.end) // NS
-            others = self._timeline.overlapping(start_s, stop_s)
-            if not any(event.open for event in others):
-                for event in others:
-                    self._timeline.remove(event)
-                event = Event(self.config, to_ns(document.triggered_at or document.start), stop_s)
-                event.id, event.start_s, event.open = document.event_id, start_s, document.open
-                event.exceeded_ns = to_ns(document.exceeded_at) if document.exceeded_at else None
-                event.sealed = not event.open and start_s < data_from_s
-                self._timeline.add(event)
+    def restore(self, outline: Outline, *, data_follow: bool = False) -> None:
+        """Take up an event that was judged elsewhere. Late data can revise it if its own follow."""
+        others = self._timeline.overlapping(outline.start_s, outline.stop_s)
+        if not any(event.open for event in others):
+            for event in others:
+                self._timeline.remove(event)
+            event = Event(self.config, outline.trigger_ns, outline.stop_s)
+            event.id, event.start_s, event.open = outline.id, outline.start_s, bool(outline.open)
+            event.exceeded_ns, event.sealed = outline.exceeded_ns, not (event.open or data_follow)
+            self._timeline.add(event)
+
+    def prove(self, event: Event, exceeded_ns: int) -> list[Change]:
+        """An open event was exceeded, by data that this engine could not take."""
+        if event.exceeded_ns is None:
+            event.exceeded_ns = exceeded_ns
+            self._announce(event)
+            self._changes.append(Exceeded(event))
+        return self.take_changes()
+
+    def take_changes(self) -> list[Change]:
+        changes = self._changes.copy()
+        self._changes.clear()
+        return changes
 
     def _add(self, name: str, now_s: float) -> tuple[Sensor, Channel]:
         sensor = self.sensors[sensor_of(name)]
         self._channels[name] = sensor, sensor.add_channel(name, now_s)
         return self._channels[name]
-
-    def _take_changes(self) -> list[Change]:
-        changes = self._changes.copy()
-        self._changes.clear()
-        return changes
 
     def _keep(self, channel: Channel) -> None:
         """Copy a channel's part in an open event before its ring overwrites it."""

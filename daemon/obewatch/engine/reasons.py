@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from obewatch.config.obe import Advisory, Rule
 from obewatch.criteria.rules import RULES
-from obewatch.messages import Comparison, Component, Jma, SensorResult, Verdict
+from obewatch.messages import Comparison, Jma, Measures, SensorResult, Verdict
+from obewatch.records.packet import code_of
 
 _SUBJECTS = {
     "spectrum": "the spectrum",
@@ -27,7 +28,7 @@ def sentence(comparison: Comparison) -> str | None:
     if comparison.value is None or comparison.limit is None or comparison.component is None:
         return None
     value, limit = figures(comparison.value, comparison.limit)
-    place = f"on {comparison.component.rpartition('.')[2]}"
+    place = f"on {code_of(comparison.component)}"
     if comparison.frequency_hz:
         place = f"at {comparison.frequency_hz:.3g} Hz {place}"
     relation = {"exceeded": "is above", "not_exceeded": "is within", "unknown": "is so far within"}
@@ -45,7 +46,7 @@ def rule_reasons(rule: Rule, comparisons: Sequence[Comparison]) -> Iterator[str]
         yield from filter(None, map(sentence, failed or tests))
 
 
-def advisories(settings: Advisory, jma: Jma, components: Sequence[Component]) -> Iterator[str]:
+def advisories(settings: Advisory, jma: Jma, components: Sequence[Measures]) -> Iterator[str]:
     if jma.a0_gal is not None and jma.a0_gal > settings.jma_a0_gal:
         yield "JMA a0 {} gal is above {}".format(*figures(jma.a0_gal, settings.jma_a0_gal))
     if not components:
@@ -53,12 +54,12 @@ def advisories(settings: Advisory, jma: Jma, components: Sequence[Component]) ->
     top = max(components, key=lambda component: component.sa_avg_g or 0)
     if top.sa_avg_g and top.sa_avg_g > settings.sa_avg_g:
         value, limit = figures(top.sa_avg_g, settings.sa_avg_g)
-        yield f"The 2–10 Hz average {value} g on {top.id.rpartition('.')[2]} is above {limit}"
+        yield f"The 2–10 Hz average {value} g on {code_of(top.id)} is above {limit}"
     top = max(components, key=lambda component: component.pga_g or 0)
     for name, level_g in settings.pga_g.items():
         if top.pga_g and top.pga_g > level_g:
             value, limit = figures(top.pga_g, level_g)
-            yield f"PGA {value} g on {top.id.rpartition('.')[2]} is above the {name} level of {limit}"
+            yield f"PGA {value} g on {code_of(top.id)} is above the {name} level of {limit}"
 
 
 def event_reasons(

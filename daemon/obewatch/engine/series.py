@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -128,7 +128,7 @@ class Series:
         summaries = (self._settings, self._rows, self._peaks)
         signal = (*summaries, self._motion, taps, self._bank)
         examining = (self._guards, self._cursors, self._checkpoints)
-        self._absorbing = (*examining, self._states, self._raw, *signal)
+        self._absorbing: tuple[Any, ...] = (*examining, self._states, self._raw, *signal)
         self._folding = (limits.table, self._cursors, *summaries)
         self._searching = (limits.table, self._cursors, self._states, *signal)
 
@@ -247,7 +247,7 @@ class Series:
         return seed | {"began_shaking": float(began_shaking)}
 
     def _absorb(self, piece: Piece) -> Progress:
-        stopped, *changes = seconds.absorb(*piece, *self._absorbing)
+        stopped, *changes = seconds.absorb(*(piece + self._absorbing))
         progress = Progress(*changes)
         while stopped:
             self._repair()

@@ -1,7 +1,7 @@
 """An event at one moment: its parts, and the verdicts that follow from them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
@@ -12,6 +12,7 @@ from obewatch.criteria.voting import vote
 from obewatch.engine.completeness import Problem, Window, component_problems, sensor_problems
 from obewatch.engine.tally import Part
 from obewatch.messages import Verdict
+from obewatch.outline import Outline
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,10 @@ class SensorSnapshot:
     @cached_property
     def problems(self) -> Mapping[str | None, Sequence[Problem]]:
         """By channel, and under None those of the sensor as a whole."""
-        by_channel = {part.id: [*component_problems(part, self.window)] for part in self.parts}
-        return {None: [*sensor_problems(self.parts, self.window)], **by_channel}
+        found: dict[str | None, list[Problem]] = {None: [*sensor_problems(self.parts, self.window)]}
+        for part in self.parts:
+            found[part.id] = [*component_problems(part, self.window)]
+        return found
 
     @cached_property
     def complete(self) -> bool:
@@ -52,6 +55,23 @@ class Snapshot:
     trigger_ns: int | None
     cut_short: bool = False  # by the limit on an event's length
     announced_ns: int | None = None  # an exceedance already announced, which is never withdrawn
+
+    @property
+    def samples(self) -> int:
+        return sum(part.samples for sensor in self.sensors for part in sensor.parts)
+
+    def outline(self) -> Outline:
+        window, rule = self.window, self.config.obe.rule
+        times = window.start_s, window.stop_s, self.trigger_ns or 0, self.exceeded_ns(rule)
+        return Outline(
+            self.event_id, 0, self.verdict(rule), window.open, False, *times, self.samples
+        )
+
+    def as_open(self) -> "Snapshot":
+        window = replace(self.window, open=True)
+        return replace(
+            self, window=window, sensors=[replace(s, window=window) for s in self.sensors]
+        )
 
     @property
     def voters(self) -> list[SensorSnapshot]:

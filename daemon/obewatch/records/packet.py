@@ -42,3 +42,8 @@ class Packet:
 def sensor_of(channel: str) -> str:
     """`CI.CCC..HNE` belongs to the sensor `CI.CCC..HN`."""
     return channel[:-1]
+
+
+def code_of(channel: str) -> str:
+    """`HNE` for `CI.CCC..HNE`."""
+    return channel.rpartition(".")[2]

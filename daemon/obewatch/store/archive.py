@@ -3,10 +3,11 @@
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import ValidationError
 
@@ -28,9 +29,9 @@ MANIFEST, DOCUMENT, REPORT = "manifest.json", "event.json", "report.html"
 MAX_FILE_MB = 500
 
 # Only what bears on the result: no addresses, logins or paths of secrets.
-_SETTINGS = {"site": {"name", "instance"}} | dict.fromkeys(
-    ("obe", "events", "advisory", "health", "sensors"), True
-)
+_LEFT_OUT: dict[str, Any] = dict.fromkeys(
+    Config.model_fields.keys() - {"obe", "events", "advisory", "health"}, True
+) | {"site": {"data_dir"}, "sensors": {"__all__": {"source"}}}
 
 
 class Manifest(Model):
@@ -57,7 +58,9 @@ def write_archive(
     for entry in [*stored_entries(folder), *entries]:
         by_channel[decode(entry.record).channel].setdefault(entry.record, entry.start_ns)
     files = {
-        f"{channel}.mseed": b"".join(sorted(records, key=records.__getitem__))
+        f"{channel}.mseed": b"".join(
+            record for record, _ in sorted(records.items(), key=itemgetter(1))
+        )
         for channel, records in by_channel.items()
         if channel in calibration
     }
@@ -71,8 +74,7 @@ def write_archive(
     )
     files[MANIFEST] = manifest.model_dump_json(
         indent=1,
-        include={name: True for name in Manifest.model_fields} | {"settings": _SETTINGS},  # type: ignore[arg-type]
-        exclude={"settings": {"sensors": {"__all__": {"source"}}}},
+        exclude={"settings": _LEFT_OUT},
     ).encode()
     folder.mkdir(parents=True, exist_ok=True)
     (folder / REPORT).unlink(missing_ok=True)  # it tells of an earlier revision
@@ -143,7 +145,7 @@ def archived_evidence(folder: Path) -> Evidence:
     return replace(evidence, document=EventDocument.model_validate_json(_read(folder / DOCUMENT)))
 
 
-def files_of(folder: Path) -> Mapping[str, Path]:
+def files_of(folder: Path) -> dict[str, Path]:
     return {path.name: path for path in sorted(folder.glob("[!.]*"))}
 
 

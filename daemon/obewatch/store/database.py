@@ -84,6 +84,11 @@ class Database:
         self._thread = ThreadPoolExecutor(1, path.stem)
         self._connection: sqlite3.Connection | None = None
 
+    @property
+    def idle(self) -> bool:
+        """Whether every write is on disk."""
+        return not self._waiting and not self._flushing.locked()
+
     def write(self, sql: str, *values: object) -> None:
         self._waiting.append((sql, values))
         if len(self._waiting) > MAX_WAITING and self.error:

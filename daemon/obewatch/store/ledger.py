@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from obewatch.messages import Action, Alarm, EventDocument
+from obewatch.outline import Outline
 from obewatch.store.database import Database, Format
-from obewatch.times import to_ns
 
 FILE_NAME = "obewatch.db"
 
@@ -13,10 +13,11 @@ FORMAT = Format(
     migrations=[
         """
         CREATE TABLE events (
-            id TEXT PRIMARY KEY, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL,
-            verdict TEXT NOT NULL, open INTEGER NOT NULL, revision INTEGER NOT NULL,
-            protected INTEGER NOT NULL, stored_at TEXT NOT NULL DEFAULT CURRENT_TIMESTAMP);
-        CREATE INDEX events_by_time ON events (end_ns);
+            id TEXT PRIMARY KEY, revision INTEGER NOT NULL, verdict TEXT NOT NULL,
+            open INTEGER NOT NULL, merged INTEGER NOT NULL,
+            start_s INTEGER NOT NULL, stop_s INTEGER NOT NULL,
+            trigger_ns INTEGER NOT NULL, exceeded_ns INTEGER, samples INTEGER NOT NULL,
+            protected INTEGER NOT NULL, stored_at TEXT NOT NULL);
         CREATE TABLE revisions (
             event_id TEXT NOT NULL, revision INTEGER NOT NULL, document TEXT NOT NULL,
             PRIMARY KEY (event_id, revision));
@@ -33,11 +34,9 @@ FORMAT = Format(
     pragmas="PRAGMA synchronous = FULL",
 )
 
-NEWEST_REVISIONS = (
-    "SELECT document FROM events JOIN revisions"
-    " ON event_id = events.id AND revisions.revision = events.revision"
-)
-ALL_REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
+OUTLINES = f"SELECT {', '.join(Outline._fields)} FROM events ORDER BY start_s"
+REVISION = "SELECT document FROM revisions WHERE event_id = ? AND revision = ?"
+REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
 
 
 class Ledger(Database):
@@ -45,34 +44,32 @@ class Ledger(Database):
         # The delay lets a verdict reach the broker before the disk thread wakes.
         super().__init__(folder / FILE_NAME, FORMAT, delay_s=0.005)
 
-    def add_revision(self, document: EventDocument, payload: str) -> None:
+    def add_revision(self, document: EventDocument) -> None:
+        payload = document.model_dump_json()
         self.write(
             "REPLACE INTO revisions VALUES (?, ?, ?)", document.event_id, document.revision, payload
         )
+        # Once in doubt or exceeded, an event is kept for good, however it was settled.
         self.write(
-            "INSERT INTO events (id, start_ns, end_ns, verdict, open, revision, protected)"
-            " VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE SET start_ns = ?2,"
-            " end_ns = ?3, verdict = ?4, open = ?5, revision = ?6, protected = protected OR ?7",
-            document.event_id,
-            to_ns(document.start),
-            to_ns(document.end),
-            document.verdict,
-            document.open,
-            document.revision,
-            document.verdict in ("exceeded", "indeterminate"),
+            "REPLACE INTO events VALUES (?1, ?, ?3, ?, ?, ?, ?, ?, ?, ?,"
+            " ?3 IN ('exceeded', 'indeterminate')"
+            " OR EXISTS (SELECT 1 FROM events WHERE id = ?1 AND protected), datetime())",
+            *Outline.of(document),
         )
 
-    async def events(self, where: str = "TRUE", *values: object, limit: int = -1) -> list[str]:
-        """The newest revision of each event that matches, the latest event first."""
-        sql = f"{NEWEST_REVISIONS} WHERE {where} ORDER BY end_ns DESC LIMIT ?"
-        return [document for (document,) in await self.read(sql, *values, limit)]
+    async def outlines(self) -> list[Outline]:
+        return [Outline(*row) for row in await self.read(OUTLINES)]
+
+    async def revision(self, event_id: str, number: int) -> EventDocument | None:
+        rows = await self.read(REVISION, event_id, number)
+        return EventDocument.model_validate_json(rows[0][0]) if rows else None
 
     async def revisions(self, event_id: str) -> list[EventDocument]:
-        rows = await self.read(ALL_REVISIONS, event_id)
+        rows = await self.read(REVISIONS, event_id)
         return [EventDocument.model_validate_json(document) for (document,) in rows]
 
     async def expired_events(self, days: float) -> list[str]:
-        """Events that were never anything but cleared, and are old by sample time and by ours."""
+        """Events that were never anything but cleared, and were stored that long ago."""
         rows = await self.read(
             "SELECT id FROM events WHERE NOT protected AND NOT open"
             " AND julianday(stored_at) < julianday('now') - ?",
@@ -84,7 +81,8 @@ class Ledger(Database):
         self.write("DELETE FROM revisions WHERE event_id = ?", event_id)
         self.write("DELETE FROM events WHERE id = ?", event_id)
 
-    def add_alarm_change(self, alarm: Alarm, payload: str) -> None:
+    def add_alarm_change(self, alarm: Alarm) -> None:
+        payload = alarm.model_dump_json()
         self.write("REPLACE INTO alarm_changes VALUES (?, ?)", alarm.message_id, payload)
         if alarm.state == "normal":
             self.write("DELETE FROM alarms WHERE id = ?", alarm.id)

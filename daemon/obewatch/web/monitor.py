@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
+from obewatch.alerts.board import News
 from obewatch.config.site import Config
 from obewatch.messages import (
     Action,
@@ -17,7 +18,7 @@ from obewatch.messages import (
     Traces,
 )
 
-News = Obe | Alarm | EventDocument | Health | SelfTest
+__all__ = ["Monitor", "News"]
 
 
 class Monitor(Protocol):

@@ -1,0 +1,28 @@
+"""The site file, for the commands that need all of it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from obewatch.errors import InputError
+
+if TYPE_CHECKING:
+    from obewatch.config.site import Config
+    from obewatch.records.calibration import Calibration
+
+SiteFile = Annotated[Path, typer.Option("--config", metavar="SITE.toml", help="The site file.")]
+
+
+def load_site(path: Path) -> tuple["Config", dict[str, "Calibration"]]:
+    """The settings, and each sensor's calibration."""
+    from obewatch.config.loader import load_config
+    from obewatch.records.inventory import sensor_calibration
+
+    config, calibration = load_config(path, for_daemon=True), {}
+    for number, sensor in enumerate(config.sensors, 1):
+        try:
+            calibration[sensor.id] = sensor_calibration(sensor)
+        except InputError as error:
+            raise InputError(f"{path}: sensors[{number}]: {error}") from None
+    return config, calibration

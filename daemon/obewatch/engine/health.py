@@ -1,0 +1,127 @@
+"""Each channel's faults as of now, and whether the site can still see an earthquake."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from obewatch.config.site import Config
+from obewatch.engine.channel import ADVISED_RATE_HZ, Channel
+from obewatch.engine.sensor import Sensor
+from obewatch.messages import ChannelHealth, Fault, SensorHealth
+from obewatch.records.packet import code_of
+from obewatch.units import NS
+
+# A passing fault is shown until this much of the channel's data, and of our time, has gone by.
+SHOWN_DATA_S, SHOWN_S = 30, 2.0
+
+_TEXTS: dict[Fault, str] = {
+    "stale": "no new data",
+    "late": "data arrive late",
+    "gap": "a gap in the data",
+    "overlap": "two different sets of samples for the same time",
+    "clipped": "clipped",
+    "stuck": "stuck at one value",
+    "spike": "a spike",
+    "step": "a step in the resting level",
+    "drift": "the resting level drifts",
+    "bad_time": "doubtful or jumping time stamps",
+    "future_time": "time stamps in the future",
+    "wrong_rate": "a wrong or changed sample rate",
+    "low_rate": "under 100 samples a second, so peaks may read low",
+    "uncalibrated": "no calibration for the present date",
+}
+
+
+class Condition(NamedTuple):
+    """A sensor's health without its figures, so that it is cheap to make and to compare."""
+
+    faults: dict[str, tuple[Fault, ...]]  # by channel
+    unusable: tuple[str, ...]  # channels
+    lacks: str | None
+
+    @property
+    def usable(self) -> bool:
+        return not self.unusable and not self.lacks and len(self.faults) >= 3
+
+    def problems(self, *, leaving_out: Fault | None = None) -> list[str]:
+        names: dict[Fault, list[str]] = {}
+        for channel, faults in self.faults.items():
+            for fault in faults:
+                names.setdefault(fault, []).append(code_of(channel))
+        texts = [f"{', '.join(names[f])}: {_TEXTS[f]}" for f in names if f != leaving_out]
+        return [self.lacks, *texts] if self.lacks else texts
+
+
+def examine(sensor: Sensor, config: Config, now_s: float, wall_ns: int) -> Condition:
+    silent_s = now_s - config.health.stale_after_s
+    channels = list(sensor.channels.values())
+    if len(flowing := [channel for channel in channels if channel.heard_s > silent_s]) >= 3:
+        channels = flowing  # the others are codes that the sensor once had
+    faults = {c.id: tuple(_faults(c, config, now_s, wall_ns)) for c in channels}
+    unusable = [c.id for c in channels if c.refusal or {"stale", "stuck"} & {*faults[c.id]}]
+
+    lacks = None
+    if len(channels) < 3 and sensor.waiting_since_s <= silent_s:
+        lacks = f"only {len(channels)} of 3 components send data" if channels else "no data"
+        for name in sensor.missing(wall_ns):
+            faults[name] = ("stale",)
+            unusable.append(name)
+    elif len(channels) >= 3 and not any(channel.epoch.vertical for channel in channels):
+        lacks = "no component is known to be the vertical; name it in the site file"
+    condition = Condition(faults, tuple(unusable), lacks)
+    if condition.usable:
+        sensor.usable_at_s = min(channel.heard_s for channel in channels)
+    return condition
+
+
+def usable_voters(sensors: Iterable[Sensor], config: Config, now_s: float) -> int:
+    """Free-field sensors that have been usable within `stale_after_s`."""
+    silent_s = now_s - config.health.stale_after_s
+    return sum(sensor.votes and sensor.usable_at_s > silent_s for sensor in sensors)
+
+
+def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> SensorHealth:
+    channels = []
+    for name, faults in sorted(condition.faults.items()):
+        series = sensor.channels[name].series if name in sensor.channels else None
+        channels.append(
+            ChannelHealth(
+                id=name,
+                usable=name not in condition.unusable,
+                faults=list(faults),
+                rate_hz=series.rate_hz if series else None,
+                baseline_g=series.baseline_g if series else None,
+                data_age_s=round((wall_ns - series.end_ns) / NS, 3) if series else None,
+            )
+        )
+    return SensorHealth(
+        id=sensor.id,
+        role=sensor.settings.role,
+        usable=condition.usable,
+        problems=condition.problems(),
+        channels=channels,
+    )
+
+
+def _faults(channel: Channel, config: Config, now_s: float, wall_ns: int) -> Iterator[Fault]:
+    series, settings = channel.series, config.health
+    present: list[Fault] = [channel.refusal] if channel.refusal else []
+    if channel.heard_s <= now_s - settings.stale_after_s:
+        present += [] if channel.refusal else ["stale"]
+    elif series:
+        age_s = (wall_ns - series.end_ns) / NS - (now_s - channel.heard_s)
+        if age_s > settings.late_after_s:
+            present.append("late")
+        elif age_s < -settings.future_after_s:
+            present.append("future_time")
+    if series and series.stuck:
+        present.append("stuck")
+    if series and series.rate_hz < ADVISED_RATE_HZ:
+        present.append("low_rate")
+    yield from present
+
+    for fault, (seen_s, seen_ns) in list(channel.sightings.items()):
+        passed = series is not None and abs(series.end_ns - seen_ns) >= SHOWN_DATA_S * NS
+        if now_s - seen_s >= (SHOWN_S if passed or fault == "stuck" else SHOWN_DATA_S):
+            del channel.sightings[fault]
+        elif fault not in present:
+            yield fault

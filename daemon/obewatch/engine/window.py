@@ -1,0 +1,69 @@
+"""A sensor's sliding window, as messages."""
+
+import numpy as np
+
+from obewatch.engine.describe import describe_jma, live_measures
+from obewatch.engine.layout import NEVER, PSA
+from obewatch.engine.sensor import WINDOW_S, Sensor
+from obewatch.engine.series import Series
+from obewatch.messages import Live, Measures, Origin, Trace, Traces
+from obewatch.times import now, to_datetime
+from obewatch.units import NS
+
+
+def live(sensor: Sensor, origin: Origin, *, with_spectra: bool) -> Live | None:
+    if not (flowing := _flowing(sensor)):
+        return None
+    components, end_ns = [], max(series.summed_ns for series in flowing.values())
+    for name, series in flowing.items():
+        total, stop_s = np.zeros(PSA + len(series.limits.frequency_hz)), -(-end_ns // NS)
+        measures = {}
+        if series.summed_ns > (stop_s - WINDOW_S) * NS:
+            series.fold(total, stop_s - WINDOW_S, stop_s)
+            measures = live_measures(series.limits, total, with_spectrum=with_spectra)
+        vertical = sensor.channels[name].epoch.vertical
+        components.append(Measures(id=name, vertical=vertical, **measures))
+    return Live(
+        **origin,
+        time=now(),
+        sensor=sensor.id,
+        end=to_datetime(end_ns),
+        window_s=WINDOW_S,
+        jma=describe_jma(sensor.a0_gal, sensor.a0_components),
+        components=components,
+    )
+
+
+def traces(sensor: Sensor, origin: Origin, points: int) -> Traces | None:
+    if not (flowing := _flowing(sensor)):
+        return None
+    stop_s = -(-max(series.summed_ns for series in flowing.values()) // NS)
+    return Traces(
+        **origin,
+        time=now(),
+        sensor=sensor.id,
+        end=to_datetime(stop_s * NS),
+        window_s=WINDOW_S,
+        components=[_trace(name, series, stop_s, points) for name, series in flowing.items()],
+    )
+
+
+def _flowing(sensor: Sensor) -> dict[str, Series]:
+    channels = sensor.channels.items()
+    return {name: c.series for name, c in channels if c.series and c.summed_ns != -NEVER}
+
+
+def _trace(name: str, series: Series, stop_s: int, points: int) -> Trace:
+    low_g, high_g = np.full((2, points), np.nan)
+    if motion := series.motion(stop_s - WINDOW_S, stop_s):
+        samples = motion.acceleration_g
+        offset = (motion.start_ns / NS - (stop_s - WINDOW_S)) * motion.rate_hz
+        edges = np.rint(np.arange(points) * (WINDOW_S * motion.rate_hz / points) - offset)
+        inside = (edges >= 0) & (edges < len(samples))
+        if inside.any():
+            low_g[inside] = np.fmin.reduceat(samples, edges[inside].astype(int))
+            high_g[inside] = np.fmax.reduceat(samples, edges[inside].astype(int))
+    low, high = (
+        [None if g != g else g for g in each.round(6).tolist()] for each in (low_g, high_g)
+    )
+    return Trace(id=name, low_g=low, high_g=high)
