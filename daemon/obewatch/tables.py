@@ -27,6 +27,8 @@ _MISSING = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n/?a|null|none|-+|/+|\?", re.I
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)"
 _CLOCK = r"\d\d?:\d\d(:\d\d)?([.,]\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?"
 _MOMENT = re.compile(rf"{_DATE}([T ]+{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
+_FIGURE = re.compile(r"\W{0,2}\d*[.,]\d")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|m?s(ec)?|hz|[m%]?g|gal|\w+/s.{0,6}|-", re.IGNORECASE)
 
 
@@ -47,7 +49,10 @@ def _width(cells: Sequence[str]) -> int:
 
 
 def _words_at(cells: Sequence[str]) -> tuple[int, ...]:
-    return tuple(place for place, cell in enumerate(cells) if not _is_value(cell))
+    """A mistyped number, such as `0.1 g` or `(0.1)`, is an error to report and not a word."""
+    return tuple(
+        at for at, cell in enumerate(cells) if not (_is_value(cell) or _FIGURE.match(cell))
+    )
 
 
 def _has_number(cells: Sequence[str]) -> bool:
@@ -91,7 +96,7 @@ def find_layout(text: str) -> Layout | None:
     first = shapes.index((width, words_at))
     while first and _flawed_row(rows[first - 1], width):
         first -= 1
-    above = [line for _, line in lines[:first]]
+    above = [line for _, line in lines[:first] if line.strip(" \t,;|-=:#")]
     headings, used = _headings(above, delimiter, rows[first][:width])
     titles = [line.strip(' \t,;"#') for line in above[: len(above) - used]]
     return Layout(titles, headings, delimiter, lines[first][0], rows[first], words_at, count)
@@ -115,9 +120,9 @@ def _decimal_commas_alone(lines: Sequence[str]) -> bool:
 
 def _flawed_row(cells: Sequence[str], width: int) -> bool:
     """A row with an empty or mistyped cell, which must not pass for a heading."""
-    if len(cells) < width or _width(cells) > width or cells[0].startswith("#"):
+    if len(cells) < width or _width(cells) > width or _COMMENT.match(cells[0]):
         return False
-    values = [cell for cell in cells if cell and _is_value(cell)]
+    values = [cell for cell in cells if cell.strip("-") and _is_value(cell)]
     measured = any(re.search(r"\d[.,]\d", cell) for cell in values)
     return measured or (width > 1 and len(values) >= width - 1 and _is_value(cells[0]))
 
@@ -143,7 +148,7 @@ def _heading_cells(line: str, delimiter: str, row: Sequence[str]) -> list[str]:
     # A date and a time of day often share one heading.
     shared = [""] if all(map(_MOMENT.fullmatch, row[:2])) else []
     ways = (
-        re.findall(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])?', line),
+        re.findall(r'"[^"]*"|[^\s(\[]+ ?[(\[][^)\]]*[)\]]|\S+', line),
         re.split(r"\s\s+", line.strip()),
     )
     for cells in (*ways, *(shared + way for way in ways)):
@@ -170,6 +175,7 @@ class Table:
     columns: list[Column]  # those that hold numbers or times
     lines: list[int]  # each row's line in the file
     decimal_comma: bool
+    passed_over: list[str]  # the headings of columns that are empty or hold words
 
     @property
     def title_unit(self) -> str:
@@ -230,21 +236,24 @@ def read_table(text: str, path: Path) -> Table:
         for at, heading in enumerate(layout.headings)
         if at not in layout.words_at and any(cells[at::width])
     ]
-    return Table(path, layout.titles, columns, lines, _decimal_comma(columns, lines, path))
+    kept = {column.place for column in columns}
+    others = [name for place, name in enumerate(layout.headings, 1) if name and place not in kept]
+    return Table(path, layout.titles, columns, lines, _decimal_comma(columns, lines, path), others)
 
 
 def _rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list[str]]]:
     width = len(layout.headings)
     remark: tuple[int, str] | None = None  # words may follow the table, but not interrupt it
     for number, line in _filled_lines(text):
-        if number < layout.first_line or re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line):
+        if number < layout.first_line or _COMMENT.match(line):
             continue
         if len(line) > MAX_LINE_CHARACTERS:
             raise InputError(
                 f"{path}, line {number}: over the limit of {MAX_LINE_CHARACTERS} characters"
             )
         row = _cells(line, layout.delimiter)
-        if line.lstrip(' "')[0].isalpha() and not any(_is_value(cell) for cell in row if cell):
+        odd = len(row) != width or row[0][:1].isalpha()
+        if odd and not any(_is_value(cell) or _FIGURE.match(cell) for cell in row if cell):
             remark = remark or (number, line)
             continue
         if remark:
@@ -254,8 +263,8 @@ def _rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list[str
             )
         if len(row) < width or any(row[width:]):
             raise InputError(
-                f"{path}, line {number}: {_width(row)} values, where other rows have {width}; "
-                "correct the row"
+                f"{path}, line {number}: other rows have {width} values, and this has "
+                f"{_width(row)}; correct it"
             )
         yield number, row[:width]
 

@@ -61,6 +61,9 @@ def _decoded(data: bytes, encoding: str, whole: bool) -> str | None:
 
 def _from_code_page(data: bytes, whole: bool) -> str | None:
     """Code pages carry no mark, so take the one in which the letters are a language."""
+    mended = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\0-\x7f]", mended)) >= 4 * mended.count("\ufffd"):
+        return mended  # UTF-8 after all, with a stray byte
     korean = _decoded(data, "euc_kr", whole)
     if korean and re.search("[가-힣㎀-㏝]", korean):
         return korean

@@ -18,7 +18,8 @@ Units = Annotated[
     typer.Option(
         "--units",
         metavar="UNIT",
-        help="The unit of acceleration, where the file names none: g, gal, m/s2, cm/s2, ...",
+        help="The unit of acceleration, where the file names none: g, gal, m/s2, cm/s2, ... "
+        "With an inventory, the unit of its sensitivity.",
     ),
 ]
 Rate = Annotated[

@@ -1,5 +1,6 @@
 """Reads a site file, and says in one message what is wrong with it."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,12 +17,17 @@ from obewatch.text import read_text
 
 MAX_SITE_FILE_MB = 4
 
+# Text pasted from a document, or typed in Korean or Japanese, has other spaces around its keys.
+_WIDE_SPACE = re.compile(
+    r"^[ \xa0\u3000]+|[ \xa0\u3000]+(?==|#|$)|(?<==)[ \xa0\u3000]+", re.MULTILINE
+)
+
 
 def load_config(path: Path, *, for_daemon: bool = False) -> Config:
     """The settings in a site file. `for_daemon` also asks for all that running needs."""
     text = read_text(path, MAX_SITE_FILE_MB, "a site file")
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_WIDE_SPACE.sub(lambda spaces: " " * len(spaces[0]), text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}{syntax_mistake(error, text)}") from None
     try:

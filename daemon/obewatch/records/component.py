@@ -55,6 +55,11 @@ class Component:
     def span_ns(self) -> tuple[int, int]:
         return min(p.start_ns for p in self.packets), max(p.end_ns for p in self.packets)
 
+    def orient(self, *, vertical: bool) -> None:
+        """What metadata say comes before what the name suggests."""
+        level = self.direction if self.direction in ("N", "E") else "H"
+        self.direction = "Z" if vertical else level
+
     def peak(self) -> float:
         """The largest departure from the mean, in counts."""
         counts = np.concatenate([packet.counts for packet in self.packets], dtype=np.float64)

@@ -14,6 +14,7 @@ from obewatch.records.component import Instrument, Options
 from obewatch.records.files import Recording, read_components, read_files, read_recording
 from obewatch.records.folders import RecordFile, Shelf, inventories_for, nothing_found, shelves
 from obewatch.records.recording import checked_options
+from obewatch.text import listed
 from obewatch.times import iso
 from obewatch.units import NS
 
@@ -62,11 +63,13 @@ def find_earthquakes(
     def free(shelf: Shelf) -> bool:
         return not any(shelf.folder.is_relative_to(archive) for archive in archives)
 
-    def read(records: list[RecordFile], known: Calibration | None) -> Recording:
+    def read(records: list[RecordFile], bad: list[Path], known: Calibration | None) -> Recording:
         folders = {record.path.parent for record in records}
         tiers = [inventories, *inventories_for(folders, named + below)]
         recording = read_files(records, tiers, options, known)
         recording.notes += [n for s in named + below if s.folder in folders for n in s.notes]
+        if beside := [path.name for path in bad if path.parent in folders]:
+            recording.notes.append(f"Unreadable, and perhaps of this earthquake: {listed(beside)}")
         return recording
 
     whole = partial(
@@ -79,7 +82,7 @@ def find_earthquakes(
         for cluster in clusters:
             records = sorted((outline.record for outline in cluster), key=lambda r: r.path)
             name = _title(cluster, clusters, paths)
-            groups.append(Group(name, records[0].path.parent, partial(read, records)))
+            groups.append(Group(name, records[0].path.parent, partial(read, records, list(faults))))
         for path, fault in faults.items():
             groups.append(Group(_name(path, paths), path.parent, partial(_refuse, fault)))
     if not groups:

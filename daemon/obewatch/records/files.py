@@ -73,6 +73,8 @@ def read_files(
                 f"{record.path}: over the limit of {MAX_SAMPLES:,} samples at a time; "
                 "cut the records down to the earthquake"
             )
+    if not components:
+        raise InputError(f"{records[0].path}: it holds only logs, and no samples; give a waveform")
     for path in tiers[0] if calibrate else ():
         read_inventory(path)  # a mistake in naming one should not pass unseen
 

@@ -59,7 +59,7 @@ class Inventory:
 
 def inventory_format(head: bytes) -> str | None:
     """ObsPy's name for the kind of inventory that starts with these bytes."""
-    if re.match(rb"\d{6}V[ *]0(10|08|05)", head):
+    if re.match(rb"\d{6}V[ *]0(05|08|1[012])", head):
         return "SEED"
     text = (decode(head[:8192], whole=False) or "").lstrip()
     is_xml = text.startswith("<") and re.search(r"<(\w+:)?FDSNStationXML\b", text)

@@ -46,12 +46,13 @@ def assemble(
 ) -> Recording:
     """Without `calibrate`, every channel is kept, with a calibration only if that is plain."""
     recording = Recording(notes=[note for one in components for note in one.notes])
-    sensors = gather(components)
+    sensors = gather(one for one in components if not one.other_quantity)
     if len(sensors) > MAX_SENSORS:
         raise InputError(f"over the limit of {MAX_SENSORS} sensors; give fewer records at a time")
     # With --units alone, a seismometer's name is believed if there is an accelerometer beside it.
     mixed = not lookup and not all(map(not_named_accelerometer, components))
-    skipped: list[str] = []
+    others = (one for one in components if one.other_quantity)
+    skipped = [f"{one.name} is {one.other_quantity}, not acceleration" for one in others]
     for instrument, channels in sensors.items():
         name = sensor_id(instrument, {sensor_of(channel) for channel in recording.packets})
         unasked = mixed and not_named_accelerometer(channels[0].whole)
@@ -80,7 +81,7 @@ def _scaled(
         try:
             channel.epochs = scaling.epochs(one, name + letter)
         except Skip as reason:
-            if calibrate or one.other_quantity:
+            if calibrate:
                 skipped.append(str(reason))
                 continue
         except Uncalibrated:
@@ -101,6 +102,9 @@ def _add(
     *,
     insist: bool,
 ) -> None:
+    if len(channels) > 3 and insist:
+        names = listed(channel.whole.name for channel in channels)
+        raise InputError(f"{name} has over three components ({names}); leave out the others")
     try:
         vertical = find_vertical(channels, options.vertical, recording.notes)
     except InputError:

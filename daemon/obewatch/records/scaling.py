@@ -39,14 +39,12 @@ class Scaling:
 
     def epochs(self, one: Component, likely_id: str) -> list[Epoch]:
         """Their `vertical` is settled later; what an inventory says goes to `one.direction`."""
-        if one.other_quantity:
-            raise Skip(f"{one.name} is {one.other_quantity}, not acceleration")
         stated = g_per(one.unit) is not None
         if stated and not one.unit_is_nominal:
             return [self._as_stated(one)]
         in_counts = one.in_counts and (not stated or one.is_whole())
         if in_counts and (known := self.known.get(one.seed_id or likely_id)):
-            one.direction = "Z" if (epoch_at(known, one.span_ns[0]) or known[-1]).vertical else "H"
+            one.orient(vertical=(epoch_at(known, one.span_ns[0]) or known[-1]).vertical)
             return list(known)
         if in_counts and one.seed_id and self.lookup:
             entries = self.lookup(one.seed_id, *one.span_ns)
@@ -131,7 +129,7 @@ class Scaling:
             )
         epochs = in_order(one.seed_id, [epoch_of(entry, self.units) for entry in current])
         if current[-1].dip_deg is not None:
-            one.direction = "Z" if epochs[-1].vertical else "H"
+            one.orient(vertical=epochs[-1].vertical)
         if any(g_per(entry.unit) is None for entry in current):
             self.notes.append(f"{one.seed_id}: {epochs[-1].origin}")
         self._doubt_twice_scaled(one, epochs[-1])

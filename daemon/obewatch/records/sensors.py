@@ -87,7 +87,7 @@ def find_vertical(
     if not marked and (level or (named or "").casefold() == "none"):
         return None
     labels = [channel.whole.label for channel in channels]
-    choices = listed(label.removeprefix("column ").rpartition(".")[2] for label in labels)
+    choices = listed(re.sub(r"^column |^(\w*\.){3}", "", label) for label in labels)
     cause = f"--vertical {quoted(named)} is not one" if named else "nothing marks one vertical"
     raise InputError(
         f"{first.path or 'the stream'}: {cause} among {listed(labels)}; "
@@ -120,7 +120,8 @@ def last_letters(channels: Sequence[Channel], vertical: Channel | None) -> list[
     own = [one.seed_id[-1].upper() for one in wholes if re.search(r"\.\w\w[^\W_]$", one.seed_id)]
     if len(set(own)) == len(channels) and all(one.label == one.seed_id for one in wholes):
         return own
-    level = [channel.whole.direction for channel in channels if channel is not vertical]
-    by_compass = sorted(level) in (["E", "N"], ["E"], ["N"])
-    letters = iter(level if by_compass else "123456789")
-    return ["Z" if channel is vertical else next(letters) for channel in channels]
+    level = [channel.whole for channel in channels if channel is not vertical]
+    by_compass = sorted(one.direction for one in level) in (["E", "N"], ["E"], ["N"])
+    level.sort(key=lambda one: one.label.casefold())
+    letters = {id(one): one.direction if by_compass else str(n) for n, one in enumerate(level, 1)}
+    return [letters.get(id(one), "Z") for one in wholes]

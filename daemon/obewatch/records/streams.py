@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 from obewatch.errors import InputError
@@ -19,7 +19,7 @@ def recording_from_obspy(
     """Neither is changed. Without an inventory, `units` is the unit of the samples."""
     options = checked_options(units, None, vertical)
     traces = [stream] if hasattr(stream, "stats") else stream
-    if not isinstance(getattr(traces, "traces", traces), list | tuple):
+    if not (isinstance(traces, Sized) and all(hasattr(trace, "stats") for trace in traces)):
         raise InputError(f"the stream must be an ObsPy Stream, not {type(stream).__name__}")
     if inventory is not None and not hasattr(inventory, "networks"):
         raise InputError(
@@ -48,7 +48,7 @@ def _component(trace: Any, channels: dict[str, list[Entry]]) -> Component:
     # The samples are no longer counts, so the inventory's sensitivity must not be applied again.
     entry = next((e for e in channels.get(one.seed_id, ()) if e.covers(*one.span_ns)), None)
     if entry and entry.dip_deg is not None:
-        one.direction = "Z" if entry.vertical else "H"
+        one.orient(vertical=entry.vertical)
     one.unit, one.unit_is_nominal, one.other_quantity, one.in_counts = "", False, "", False
     if removed and not transformed:
         output = (removed[1] or "DEF").upper()

@@ -18,7 +18,7 @@ _UNIT_LIKE = re.compile(r"/s|(?<![a-z])(m?g|gal|counts?|volts?|mv)\b|°", re.IGN
 
 def _plain(unit: str) -> str:
     unit = unicodedata.normalize("NFKC", unit).casefold().strip()
-    unit = re.sub(r"^gal ?\(cm/s.*\)$", "gal", unit)  # as JMA writes it
+    unit = re.sub(r"^(gal|kine) ?\(cm/s.*\)$", r"\1", unit)  # as JMA writes it
     unit = unit.translate(str.maketrans("μ∕−", "u/-", " \t*^·._()"))
     unit = re.sub(r"met(er|re)s?", "m", re.sub(r"sec(ond)?s?", "s", unit))
     return {"gals": "gal", "g's": "g"}.get(unit, unit.replace("per", "/"))

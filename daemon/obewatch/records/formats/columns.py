@@ -94,6 +94,9 @@ def read(data: bytes, path: Path, options: Options) -> list[Component]:
     if not columns:
         raise InputError(f"{path}: it has times, but no column of acceleration")
     found = [_component(table, column, spacing) for column in columns]
+    found[0].notes += [
+        f"{path.name}: {quoted(name)} holds no numbers" for name in table.passed_over
+    ]
     _set_aside_others(found)
     _name_sensors([one for one in found if not one.other_quantity], path)
     return found

@@ -12,6 +12,7 @@ from obewatch.records.packet import Packet
 from obewatch.records.unit_names import split_unit
 from obewatch.text import as_text, quoted
 
+_ROW = 5
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?"
 _SIZE = re.compile(
     rf"^[ \t]*(?:NPTS *= *(\d{{1,9}})[ ,;\t]+DT *= *({_REAL})"  # NPTS=  4000, DT=   .0050 SEC
@@ -66,8 +67,8 @@ def read(data: bytes, path: Path, _options: Options) -> list[Component]:
     if not count or not 1e-6 < step_s < 1e6:
         raise InputError(f"{path}, line {len(above)}: NPTS and DT must be above 0; correct them")
     samples = _samples(text[size.end() :], len(above), path)
-    # Some files fill their last row with zeros.
-    if len(samples) < count or any(samples[count:]):
+    # Some files fill up their last row.
+    if len(samples) < count or len(samples) >= count + _ROW:
         raise InputError(
             f"{path}, line {len(above)}: NPTS is {count}, but {len(samples)} values follow; "
             "copy the file again"

@@ -61,15 +61,7 @@ def read(data: bytes, path: Path, _options: Options) -> list[Component]:
 def component(trace: Any, path: Path | None) -> Component:
     found, header = component_of(trace, path), trace.stats.sac
     code = trace.stats.channel
-    if not re.fullmatch(r"[A-Z]{2}[A-Z0-9]", code) or code in (
-        "NS1",
-        "NS2",
-        "EW1",
-        "EW2",
-        "UD1",
-        "UD2",
-        "DWN",
-    ):
+    if not re.fullmatch(r"(?!NS|EW|UD|DWN)[A-Z]{2}[A-Z0-9]", code):
         # Not a SEED code: the direction is in words, here or in the file's name.
         found.direction, word, rest = split_direction(code or (path.name if path else ""))
         identity = "" if trace.stats.station else rest
@@ -79,8 +71,7 @@ def component(trace: Any, path: Path | None) -> Component:
         )
         found.label = code or word or (path.name if path else found.label)
     if "cmpinc" in header:
-        upright = abs(abs(header.cmpinc) - 90) > 45  # measured from the vertical
-        found.direction = "Z" if upright else found.direction.replace("Z", "H").replace("?", "H")
+        found.orient(vertical=abs(abs(header.cmpinc) - 90) > 45)  # measured from the vertical
     found.dated = "nzyear" in header
     found.other_quantity = _OTHER_QUANTITIES.get(header.get("idep"), "")
     if header.get("idep") == _ACCELERATION:
