@@ -1,14 +1,16 @@
 """Slow, plain, double-precision counterparts of the measures. They share no code with obewatch."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg, signal
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 GAL_PER_G = 980.665
+MARGIN = 64
 
 
 def times_s(length_s: float, rate_hz: float) -> Floats:
@@ -31,8 +33,8 @@ def sine(
 
 
 def upsampled(samples: ArrayLike, factor: int) -> Floats:
-    """Ideal band-limited interpolation by FFT, with rest before and after."""
-    padded = np.pad(np.asarray(samples, float), 64)
+    """Ideal band-limited interpolation by FFT, with rest after and MARGIN samples before."""
+    padded = np.pad(np.asarray(samples, float), MARGIN)
     size = fft.next_fast_len(len(padded), real=True)
     fine: Floats = signal.resample(np.pad(padded, (0, size - len(padded))), size * factor)
     return fine
@@ -74,12 +76,25 @@ def peak_responses(
     return np.array([np.abs(history).max() for history in histories])
 
 
+def pgv_cms(acceleration_g: ArrayLike, rate_hz: float, corner_hz: float | None) -> float:
+    """Integrated in time, after the gain of SciPy's four-pole Butterworth high-pass."""
+    samples = np.asarray(acceleration_g, float)
+    if corner_hz:
+        samples = np.pad(samples, round(60 * rate_hz))
+        size = fft.next_fast_len(len(samples), real=True)
+        design = signal.butter(4, corner_hz, "highpass", analog=True, output="zpk")
+        _, response = signal.freqs_zpk(*design, fft.rfftfreq(size, 1 / rate_hz))
+        samples = fft.irfft(fft.rfft(samples, size) * np.abs(response), size)
+    return float(np.abs(upsampled(samples, 8).cumsum()).max() * GAL_PER_G / (8 * rate_hz))
+
+
 def jma_gain(frequency_hz: ArrayLike) -> Floats:
     f = np.asarray(frequency_hz, float)
     x = f / 10
     high = 1 + 0.694 * x**2 + 0.241 * x**4 + 0.0557 * x**6
     high += 0.009664 * x**8 + 0.00134 * x**10 + 0.000155 * x**12
-    return np.sqrt(1 / f) * np.sqrt(1 - np.exp(-((f / 0.5) ** 3))) / np.sqrt(high)
+    gain: Floats = np.sqrt(1 / f) * np.sqrt(1 - np.exp(-((f / 0.5) ** 3))) / np.sqrt(high)
+    return gain
 
 
 def jma_a0_gal(components_g: ArrayLike, rate_hz: float, padding_s: float) -> float:

@@ -1,0 +1,98 @@
+"""Prints the evidence. Exits 1 if a tolerance is broken."""
+
+import argparse
+import sys
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from rich.console import Console
+
+from verification import closed_forms, conventions, libraries, published
+from verification.records import keyed_sensors
+from verification.report import Section, markdown, show
+
+_RECORDS = Path(__file__).resolve().parents[2] / "shared" / "records"
+
+_OPENING = Section(
+    "Verification",
+    "Each measure beside something independent. An error is our value over the other, less one. "
+    "Where the tolerance is none, the two are not meant to agree, and a note says why.\n\n"
+    "`make verify` prints these figures, and fails if a tolerance is broken. "
+    "`python -m verification --markdown > docs/verification.md` writes the manual's page. "
+    "All but the closed forms need the real records in `../shared/records`, which are not part of "
+    "the repository.",
+)
+_UNCHECKED = Section(
+    "What has no independent check",
+    "",
+    notes=[
+        "Standardized CAV has no published value for any of these records. It rests on closed "
+        "forms, the key and eqsig.",
+        "JMA intensity has not been compared with one that the agency published. The closed form "
+        "and the key start from the same formula for the filter as we do.",
+        "No verdict here was issued by a plant or a regulator. The limits and the RG 1.60 shapes "
+        "are tested only against the figures that we took them from, not against the guides' own "
+        "text. Check them against the site's licensing basis.",
+        "The `epri` and `pga-or-spectrum` rules, site design spectra and voting are tested on "
+        "made-up values and one published case, Gyeongju 1999, without its record.",
+        "The Mercalli intensities, from a0 and from the Fourier spectrum, are published "
+        "regressions that were not compared with any felt report.",
+        "The CAV range and the RMS are checked on made-up signals only.",
+        "Every real record here has 100 or 200 sps. Only the overall sensitivity is applied, so "
+        "a sensor is taken to be flat to acceleration.",
+    ],
+)
+_CREDIT = Section(
+    "The data",
+    "The records were made by the networks CI (Caltech and USGS), NP (USGS), CE (California "
+    "Geological Survey), BK (UC Berkeley) and SL (Slovenian Environment Agency), and are "
+    "distributed with the USGS gmprocess project. They are of the Anchorage 2018, Ridgecrest 2019, "
+    "Pleasant Hill 2019, The Geysers 2019 and Zagreb 2020 earthquakes. Record 8883 and its spectra "
+    "are from the PEER NGA-West2 database.",
+)
+
+
+def _left_out(what: str, why: str) -> Section:
+    return Section(f"Left out: {what}", why)
+
+
+def sections(records: Path) -> Iterator[Section]:
+    yield _OPENING
+    yield closed_forms.section()
+    if not (sensors := keyed_sensors(records)):
+        what = "PEER's spectra, the answer key, other libraries and conventions"
+        yield _left_out(what, f"They need the real records, and there are none in {records}.")
+        yield _UNCHECKED
+        return
+    yield published.peer(records / "peer-rsn8883")
+    yield published.key(sensors)
+    if find_spec("eqsig") and find_spec("pyrotd"):
+        yield libraries.section(sensors)
+    else:
+        yield _left_out("other libraries", 'They need `pip install ".[verify]"`.')
+    yield _UNCHECKED
+    yield conventions.section(sensors)
+    yield _CREDIT
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("python -m verification", description=__doc__)
+    parser.add_argument("--markdown", action="store_true", help="print docs/verification.md")
+    parser.add_argument("--records", type=Path, default=_RECORDS, help="default: ../shared/records")
+    options = parser.parse_args(arguments)
+    console = Console(markup=False, highlight=False, emoji=False)
+    broken: list[str] = []
+    for number, section in enumerate(sections(options.records)):
+        broken += section.broken
+        if options.markdown:
+            print(f"\n{markdown(section, 2)}" if number else markdown(section, 1))
+        else:
+            show(section, console)
+    summary = [f"Broken: {what}" for what in broken] or ["Every tolerance that was tried holds."]
+    print(*summary, sep="\n", file=sys.stderr)
+    return 1 if broken else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
