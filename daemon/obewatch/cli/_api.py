@@ -12,7 +12,6 @@ from obewatch.errors import InputError, ObewatchError
 
 TIMEOUT_S = 10
 
-SiteFile = Annotated[Path, typer.Option("--config", metavar="FILE", help="The daemon's site file.")]
 By = Annotated[
     str | None, typer.Option(metavar="NAME", help="Who is doing this.  [default: the login name]")
 ]

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._api import AsJson, By, Daemon, Reason, SiteFile, show
+from obewatch.cli._api import AsJson, By, Daemon, Reason, show
+from obewatch.cli._site import SiteFile
 
 
 def command(

@@ -1,6 +1,7 @@
 """`obewatch alarms`: what the running daemon is alarmed about."""
 
-from obewatch.cli._api import AsJson, Daemon, SiteFile, show
+from obewatch.cli._api import AsJson, Daemon, show
+from obewatch.cli._site import SiteFile
 
 
 def command(config: SiteFile, as_json: AsJson = False) -> None:

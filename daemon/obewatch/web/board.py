@@ -117,11 +117,14 @@ class Board:
         witness = document and document.verdict != "pending" and views.witness(document)
         if witness and witness.id in self.sensors:
             return witness.id
-        return min(self._health.sensors, key=lambda s: (s.role != "free-field", not s.usable)).id
+        usable = {sensor.id for sensor in self._health.sensors if sensor.usable}
+        return min(
+            self.sensors.values(), key=lambda s: (s.role != "free-field", s.id not in usable)
+        ).id
 
     def _fresh_health(self) -> views.View:
         self._health = self._monitor.health()
-        return views.health(self._health)
+        return views.health(self._health, len(self.sensors))
 
     def _channels(self, sensor: str) -> object:
         return next((each.channels for each in self._health.sensors if each.id == sensor), [])

@@ -39,7 +39,9 @@ class Recent:
             return
         self._summaries[document.event_id] = EventSummary.of(document, [])
         self._documents[document.event_id] = document
-        newest = sorted(self._summaries.values(), key=lambda each: each.end, reverse=True)
+        newest = sorted(
+            self._summaries.values(), key=lambda s: s.triggered_at or s.start, reverse=True
+        )
         self._summaries = {summary.event_id: summary for summary in newest[:LISTED]}
         wanted = self._wanted()
         self._documents = {key: kept for key, kept in self._documents.items() if key in wanted}

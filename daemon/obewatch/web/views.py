@@ -44,11 +44,11 @@ def limits(config: Config, sensor: Sensor) -> View:
     return view
 
 
-def health(whole: Health) -> View:
+def health(whole: Health, total: int) -> View:
     """The counts, and the sensors that most need attention."""
     ranked = sorted(whole.sensors, key=lambda sensor: (sensor.usable, not sensor.problems))
     return {
-        "total": len(ranked),
+        "total": total,
         "usable": sum(sensor.usable for sensor in ranked),
         "sensors": ranked[:MAX_HEALTH_ROWS],
     }

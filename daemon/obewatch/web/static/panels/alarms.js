@@ -14,11 +14,13 @@ export function alarmTitle({ kind, subject, event_id, drill }) {
   return [drill && words.drill, ...title].filter(Boolean).join(" · ");
 }
 
+const rank = (alarm) => (alarm.state === "shelved" ? 2 : alarm.active ? 0 : 1);
+
 export function alarms({ feed, now }) {
   const shelved = feed.alarms.filter((alarm) => alarm.state === "shelved");
-  const listed = [...feed.alarms.filter((alarm) => alarm.state !== "shelved"), ...shelved];
+  const listed = [...feed.alarms].sort((a, b) => rank(a) - rank(b));
   const waiting = listed.filter(awaitsAck).length;
-  const counts = listed.length > 0 && words.alarmCounts(listed.length, waiting, shelved.length);
+  const counts = listed.length > 0 && words.alarmCounts(waiting, shelved.length);
   const rows = listed.slice(0, MAX_ROWS).map((alarm) => row(alarm, feed, now));
   if (listed.length > MAX_ROWS) rows.push(h("li", {}, words.more(listed.length - MAX_ROWS)));
   return [
@@ -48,6 +50,7 @@ function row(alarm, feed, now) {
     ? words.shelvedUntil(when(alarm.shelved_until, now))
     : words.alarmStates[state];
   const local = words.alarmText(alarm, feed);
+  const text = alarm.text.replace(`${alarm.subject}: `, ""); // the title has the subject
   const classes = ["alarm", awaitsAck(alarm) && "unacknowledged", !alarm.active && "returned"];
   return h(
     "li",
@@ -56,7 +59,7 @@ function row(alarm, feed, now) {
     h("strong", {}, alarmTitle(alarm)),
     h("time", {}, when(alarm.raised_at, now)),
     local && h("p", {}, local),
-    h("p", { lang: "en", class: local ? "original" : "text", title: alarm.text }, alarm.text),
+    h("p", { lang: "en", class: local ? "original" : "text", title: text }, text),
     last &&
       h(
         "p",

@@ -3,13 +3,13 @@
 import { button, h } from "../dom.js";
 import { countdown, span, when, whenAndAge } from "../format.js";
 import { words } from "../language.js";
-import { announced, awaitsAck, canReset, isLatched, isVerdict } from "../reading.js";
+import { announced, awaitsAck, canReset, isLatched } from "../reading.js";
 import { symbol } from "../symbols.js";
 
 const MAX_REASONS = 3;
 
-function verdict(state, drill, lead, details) {
-  const title = [drill && h("span", { class: "drill-tag" }, words.drill), words.states[state]];
+function verdict(state, drill, lead, details, headline = words.states[state]) {
+  const title = [drill && h("span", { class: "drill-tag" }, words.drill), headline];
   return [
     symbol(state),
     h(
@@ -29,11 +29,20 @@ export function banner(feed, now) {
       alarm.kind === (obe.state === "blind" ? "blind" : `obe_${obe.state}`) &&
       (obe.state === "blind" || alarm.event_id === obe.event_id),
   );
+  const cleared = obe.state === "normal" && justCleared(feed, now);
+  const headline = words.states[cleared ? "cleared" : obe.state];
   return [
-    verdict(obe.state, obe.drill, lead(feed, now), details(feed)),
+    verdict(obe.state, obe.drill, lead(feed, now), details(feed), headline),
+    h("div", { class: "flags" }, flags(feed, own)),
     h("div", { class: "aside" }, deadline(obe, now), own && controls(own)),
-    h("div", { class: "flags" }, flags(feed)),
   ];
+}
+
+/** Someone who has just felt an earthquake needs more than the word "normal". */
+function justCleared({ history, site }, now) {
+  const since = now - site.deadline_h * 3600 * 1000;
+  const recent = (history ?? []).filter((event) => new Date(event.end) > since);
+  return recent.length > 0 && recent.every((event) => event.verdict === "not_exceeded");
 }
 
 export function lostBanner(trouble, heard, now) {
@@ -54,7 +63,8 @@ function lead(feed, now) {
   }
   const last = feed.events.latest;
   if (!last || last.open) return leads.normal;
-  return leads.last(whenAndAge(last.triggered_at ?? last.start, now), words.outcomes[last.verdict]);
+  const time = whenAndAge(last.triggered_at ?? last.start, now);
+  return leads.last(time, words.outcomes[last.verdict], isLatched(last.verdict));
 }
 
 function details(feed) {
@@ -62,20 +72,23 @@ function details(feed) {
   const usable = words.usable(feed.health.usable, feed.health.total);
   if (state === "normal" || state === "blind") return [usable];
   const event = announced(feed);
-  return event?.verdict === state ? words.reasons(event, feed.site).slice(0, MAX_REASONS) : [];
+  if (event?.verdict === state) return words.reasons(event, feed.site).slice(0, MAX_REASONS);
+  return [state === "indeterminate" && event?.verdict === "not_exceeded" && words.settled];
 }
 
 /** What the headline would otherwise hide. */
-function flags({ now: { obe }, events, alarms }) {
+function flags({ now: { obe }, events, alarms }, own) {
   const flag = (tone, text) => h("span", { "data-tone": tone }, symbol(tone), text);
-  const others = alarms.filter((a) => awaitsAck(a) && !isVerdict(a) && a.kind !== "blind");
+  const waiting = alarms.filter(awaitsAck);
   const failed = alarms.some((alarm) => alarm.kind === "self_test" && alarm.active);
-  const another = events.latest?.open && events.latest.event_id !== obe.event_id;
+  const shaking = events.latest?.open;
+  const another = shaking && events.latest.event_id !== obe.event_id;
   return [
     obe.blind && obe.state !== "blind" && flag("blind", words.flags.blind),
     isLatched(obe.state) && another && flag("pending", words.flags.another),
+    obe.state === "blind" && shaking && flag("pending", words.periods.open),
     failed && flag("critical", words.flags.selfTest),
-    others.length > 0 && flag("warning", words.flags.alarms(others.length)),
+    waiting.some((alarm) => alarm !== own) && flag("warning", words.flags.alarms(waiting.length)),
   ];
 }
 

@@ -14,6 +14,9 @@ export function intensity({ feed, shown }) {
   const { jma, components, rules } = shown;
   const peaks = components.map((each) => each.pga_g).filter((g) => g != null);
   const atLeast = jma?.components < 3 ? "≥ " : "";
+  const remark = jma?.class
+    ? jma.intensity >= 0 && words.instrumental(jma.intensity.toFixed(1))
+    : shown.event?.open && words.notYet;
   const steps = CLASSES.map((name, index) =>
     h("i", { class: index <= CLASSES.indexOf(jma?.class) && "reached" }, spelt(name)),
   );
@@ -26,7 +29,7 @@ export function intensity({ feed, shown }) {
       "div",
       { class: "intensity" },
       h("b", {}, jma?.class ? atLeast + spelt(jma.class) : NONE),
-      h("span", {}, jma?.intensity >= 0 && jma.class && words.instrumental(jma.intensity.toFixed(1))),
+      h("span", {}, remark),
     ),
     h("div", { class: "steps", "aria-hidden": "true" }, steps),
     h(

@@ -6,7 +6,7 @@ import { words } from "../language.js";
 import { box, label, logarithmic, path, plot, rem, through } from "../plot.js";
 
 const [LOW_HZ, HIGH_HZ] = [0.5, 25];
-const TICKS_HZ = [0.5, 1, 2, 5, 10, 20];
+const TICKS_HZ = [1, 2, 5, 10, 20];
 
 export function spectrum({ feed, shown }, panel) {
   const check = shown.event?.sensor?.spectrum_check;
@@ -15,6 +15,7 @@ export function spectrum({ feed, shown }, panel) {
     heading(
       words.titles.spectrum,
       h("span", { class: "note" }, words.spectrumNote),
+      h("span", { class: "limit-key" }, words.limit),
       h("span", { class: check === "exceeded" ? "result over" : "result" }, result),
     ),
     plot(panel, words.titles.spectrum, (width, height) => draw(shown, feed.limits, width, height)),
@@ -28,11 +29,11 @@ function curve({ spectrum }) {
 
 function draw({ components }, limits, width, height) {
   const unit = rem();
-  const [left, gap, top, bottom] = [3.2 * unit, 0.9 * unit, 1.5 * unit, height - 1.4 * unit];
+  const [left, gap, top, bottom] = [3.4 * unit, 0.9 * unit, 1.5 * unit, height - 1.4 * unit];
   const peak_g = Math.max(0, ...components.flatMap(curve).map(([, g]) => g));
   const limit_g = Math.max(...[...limits.horizontal, ...limits.vertical].map(([, g]) => g));
   const lowest = peak_g ? Math.max(-5, Math.min(-2, Math.floor(Math.log10(peak_g / 3)))) : -2;
-  const high_g = 2 * Math.max(1, peak_g, limit_g);
+  const high_g = Math.max(1.3, 1.5 * peak_g, 1.5 * limit_g);
   const y = logarithmic(10 ** lowest, high_g, bottom, top);
   const decades = [];
   for (let power = lowest; 10 ** power <= high_g; power += 1) decades.push(10 ** power);
@@ -63,12 +64,11 @@ function draw({ components }, limits, width, height) {
       curves.map((points) => path("excess", excess(points, limit))),
       path("limit", through(limit)),
       curves.map((points, n) => path(`curve line-${n}`, through(points))),
-      label(limit.at(-1)[0] + 0.25 * unit, limit.at(-1)[1], words.limit, "start", "value"),
       path("bracket", `M${x(1)} ${bottom - 0.5 * unit}V${bottom}H${x(10)}v${-0.5 * unit}`),
-      label(x(10 ** 0.5), bottom - 0.7 * unit, "1–10 Hz", "middle", "value"),
+      label(x(10 ** 0.5), bottom - 0.7 * unit, "1–10 Hz", "middle", "value over-lines"),
       label(from, top - 0.7 * unit, words[direction], "start", "name"),
       own.map(key),
-      TICKS_HZ.filter((hz) => roomy || (hz >= 1 && hz <= 10)).map((hz) =>
+      TICKS_HZ.filter((hz) => roomy || hz <= 10).map((hz) =>
         label(x(hz), bottom + 0.8 * unit, hz === 20 ? "20 Hz" : short(hz), "middle"),
       ),
     ];

@@ -6,6 +6,7 @@ import { words } from "../language.js";
 import { box, label, linear, path, plot, rem, through } from "../plot.js";
 import { isStale } from "../reading.js";
 
+const OVER = "value over-lines";
 const SCALES_G = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 2, 5, 10];
 
 export function traces({ feed, chosen, now }, panel) {
@@ -49,7 +50,7 @@ function draw({ traces: data, channels, site }, width, height) {
     const health = channels.find((each) => each.id === trace.id);
     const stale = health && isStale(health);
     const faults = health?.faults.map((fault) => words.faults[fault]).join(", ");
-    const silence = stale && words.silentFor(span(health.data_age_s ?? 0));
+    const silence = stale && (health.data_age_s > 0 ? words.silentFor(span(health.data_age_s)) : faults);
     const line = top + 0.85 * unit;
     return [
       box(stale ? "field stale" : "field", left, top, right, base),
@@ -61,8 +62,8 @@ function draw({ traces: data, channels, site }, width, height) {
       stale
         ? label((left + right) / 2, y(0), silence, "middle", "name")
         : [
-            label(left + 0.5 * unit, line, words.peak(figure(peak(trace))), "start", "value"),
-            faults && label(right - 0.5 * unit, line, `▲ ${faults}`, "end", "value"),
+            label(left + 0.5 * unit, line, words.peak(figure(peak(trace))), "start", OVER),
+            faults && label(right - 0.5 * unit, line, `▲ ${faults}`, "end", OVER),
           ],
     ];
   });

@@ -22,6 +22,7 @@ export default {
 
   states: {
     normal: "NORMAL",
+    cleared: "NORMAL: OBE NOT EXCEEDED",
     pending: "EARTHQUAKE: ASSESSING",
     exceeded: "OBE EXCEEDED",
     indeterminate: "OBE INDETERMINATE",
@@ -31,8 +32,8 @@ export default {
     stalled: "MONITOR STALLED",
   },
   leads: {
-    normal: "Monitoring. No OBE exceedance.",
-    last: (time, outcome) => `Last earthquake ${time}: ${outcome}`,
+    normal: "Monitoring. No earthquake in progress.",
+    last: (time, outcome, reset) => `Last earthquake ${time}: ${outcome}${reset ? ", since reset" : ""}`,
     pending: (time) => `Shaking began ${time}. No verdict yet.`,
     exceeded: (time) => `Exceeded at ${time}`,
     indeterminate: (time) => `The earthquake of ${time} may have exceeded the OBE`,
@@ -43,6 +44,7 @@ export default {
   },
   lastKnown: (time, state) => `Last known, at ${time}: ${state}`,
   reasons: (event) => event.reasons,
+  settled: "Late data show that it did not. The alarm stays until it is reset.",
   flags: {
     blind: "Also BLIND: too few usable sensors",
     another: "Another earthquake is in progress",
@@ -69,7 +71,7 @@ export default {
   notCurrent: "No current data",
   noData: "No data from this sensor",
   newestSample: (time) => `newest sample ${time}`,
-  silentFor: (span) => `No data for ${span}`,
+  silentFor: (span) => `No new data. The last is ${span} old.`,
   peak: (value) => `peak ${value} g`,
   sensor: "Sensor",
   automatic: "automatic",
@@ -81,13 +83,14 @@ export default {
   },
   began: (time) => `began ${time}`,
   notLive: "recorded values, not live",
-  isLive: "a sliding window, which decides nothing",
+  isLive: "live values; they decide nothing",
   spectrumNote: "g, 5 % damping",
   horizontal: "Horizontal",
   vertical: "Vertical",
   limit: "limit",
   above: "Above limit",
   within: "Within limit",
+  notYet: "not known yet",
   instrumental: (value) => `instrumental ${value}`,
   rules: { "rg1.166": "RG 1.166", epri: "EPRI", "pga-or-spectrum": "PGA or spectrum" },
   verdicts: {
@@ -106,8 +109,8 @@ export default {
   noAlarms: "No alarms",
   allAlarms: "all alarms",
   ackAll: "Acknowledge all",
-  alarmCounts: (all, waiting, shelved) =>
-    `${all} · ${waiting} unacknowledged${shelved ? ` · ${shelved} shelved` : ""}`,
+  alarmCounts: (waiting, shelved) =>
+    `${waiting} unacknowledged${shelved ? ` · ${shelved} shelved` : ""}`,
   alarmKinds: {
     obe_exceeded: "OBE exceeded",
     obe_indeterminate: "OBE indeterminate",
@@ -185,6 +188,6 @@ export default {
     noReport: "No report yet",
     measures: "Measures CSV",
     spectra: "Spectra CSV",
-    files: "Records ZIP",
+    files: "ZIP",
   },
 };

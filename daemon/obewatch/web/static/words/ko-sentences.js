@@ -44,6 +44,11 @@ const ALARMS = {
   paging_failed: "경보 통보를 전달하지 못했습니다.",
 };
 
+export const SETTLED = {
+  exceeded: "늦게 도착한 데이터로 OBE 초과가 확인되었습니다.",
+  not_exceeded: "늦게 도착한 데이터로 OBE 미초과가 확인되었습니다. 경보는 리셋할 때까지 유지됩니다.",
+};
+
 function comparison({ test, result, component, value, limit, unit, frequency_hz }) {
   const place = [channel(component), frequency_hz && `${short(frequency_hz)} Hz`].filter(Boolean);
   const measured = `${TESTS[test]} ${figure(value, limit)} ${unit}(${place.join(", ")})`;
@@ -71,7 +76,9 @@ export function reasons({ witness, verdict, rule, votes }, site) {
   return [...(voters > 1 ? [tally] : []), ...own.map((text) => `${witness.id}: ${text}`)];
 }
 
-export function alarmText({ kind, subject, active }, { health }) {
+export function alarmText({ kind, subject, active }, { health, history }) {
+  const settled = SETTLED[history?.find((event) => event.event_id === subject)?.verdict];
+  if (kind === "obe_indeterminate" && settled) return settled;
   const sensor = health.sensors.find((each) => each.id === subject);
   const faults = kind === "sensor_fault" && active && sensor ? faultsOf(sensor.channels) : [];
   return faults.join(" · ") || ALARMS[kind];

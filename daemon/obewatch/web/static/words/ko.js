@@ -1,6 +1,6 @@
 // Korean.
 
-import { FAULTS, alarmText, reasons, sensorProblems } from "./ko-sentences.js";
+import { FAULTS, SETTLED, alarmText, reasons, sensorProblems } from "./ko-sentences.js";
 
 const ACTIONS = { ack: "확인", reset: "리셋", shelve: "보류", unshelve: "보류 해제" };
 
@@ -24,6 +24,7 @@ export default {
 
   states: {
     normal: "정상",
+    cleared: "정상: OBE 미초과",
     pending: "지진 발생: 판정 중",
     exceeded: "OBE 초과",
     indeterminate: "OBE 판정 불가",
@@ -33,8 +34,8 @@ export default {
     stalled: "감시 처리 정지",
   },
   leads: {
-    normal: "감시 중입니다. 운전기준지진(OBE) 초과 없음.",
-    last: (time, outcome) => `최근 지진 ${time}: ${outcome}`,
+    normal: "감시 중입니다. 진행 중인 지진은 없습니다.",
+    last: (time, outcome, reset) => `최근 지진 ${time}: ${outcome}${reset ? "(리셋됨)" : ""}`,
     pending: (time) => `진동 시작 ${time}. 아직 판정되지 않았습니다.`,
     exceeded: (time) => `운전기준지진 초과 시각 ${time}`,
     indeterminate: (time) => `${time} 지진이 운전기준지진을 초과했을 수 있습니다`,
@@ -45,6 +46,7 @@ export default {
   },
   lastKnown: (time, state) => `마지막 수신 ${time}: ${state}`,
   reasons,
+  settled: SETTLED.not_exceeded,
   flags: {
     blind: "감시 불능: 사용 가능한 센서 부족",
     another: "또 다른 지진 진행 중",
@@ -71,7 +73,7 @@ export default {
   notCurrent: "현재 데이터 없음",
   noData: "이 센서에서 수신된 데이터가 없습니다",
   newestSample: (time) => `최신 샘플 ${time}`,
-  silentFor: (span) => `${span} 동안 데이터 없음`,
+  silentFor: (span) => `새 데이터 없음(마지막 샘플 ${span} 전)`,
   peak: (value) => `최대 ${value} g`,
   sensor: "센서",
   automatic: "자동 선택",
@@ -90,6 +92,7 @@ export default {
   limit: "기준",
   above: "기준 초과",
   within: "기준 이내",
+  notYet: "산출 전",
   instrumental: (value) => `계측진도 ${value}`,
   rules: { "rg1.166": "RG 1.166", epri: "EPRI", "pga-or-spectrum": "PGA 또는 스펙트럼" },
   verdicts: {
@@ -108,8 +111,8 @@ export default {
   noAlarms: "경보 없음",
   allAlarms: "모든 경보",
   ackAll: "모두 확인",
-  alarmCounts: (all, waiting, shelved) =>
-    `${all}건 · 미확인 ${waiting}건${shelved ? ` · 보류 ${shelved}건` : ""}`,
+  alarmCounts: (waiting, shelved) =>
+    `미확인 ${waiting}건${shelved ? ` · 보류 ${shelved}건` : ""}`,
   alarmKinds: {
     obe_exceeded: "OBE 초과",
     obe_indeterminate: "OBE 판정 불가",
@@ -172,6 +175,6 @@ export default {
     noReport: "보고서 아직 없음",
     measures: "측정값 CSV",
     spectra: "스펙트럼 CSV",
-    files: "원본 기록 ZIP",
+    files: "ZIP",
   },
 };
