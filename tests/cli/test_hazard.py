@@ -29,7 +29,7 @@ def test_a_zones_name_stays_text_in_the_table_and_the_plot(tmp_path):
     done = obewatch("hazard", zones, "--plot", tmp_path / "hazard.png")
     assert r"_[/b] $\x{$ 양산 [2J" in done.stdout
     assert done.stderr.splitlines() == [
-        "warning: without scatter, the chance of strong shaking is too low; give --sigma-ln"
+        "warning: with no scatter, the hazard is understated; give --sigma-ln"
     ]
     assert (tmp_path / "hazard.png").read_bytes().startswith(b"\x89PNG")
 

@@ -35,6 +35,7 @@ def test_what_reproduces_from_the_paper(study):
         found for found in study["regressions"] if (found["y"], found["x"]) == ("a0", "pga")
     )
     assert line["fitted"] == pytest.approx(line["paper"], abs=0.05)
+    # At this seed. The three closest measures change partners at some others.
     pairs = [{*join["first"], *join["second"]} for join in study["clusters"]["values"]]
     assert all(set(pair) in pairs for pair in study["clusters"]["paper_pairs"])
 

@@ -71,6 +71,7 @@ def test_a_parameter_file_changes_only_what_it_names(tmp_path, encoding):
         ("[path]\nq0 = 400", "path: unknown key.*no section"),
         ("kappa_s = 16", "line 1: kappa_s: must be 0.2 or less"),
         ('q0 = "400"', "q0: must be a number"),
+        ("", "it sets nothing"),
         ("kappa_s = 0,02", "decimal point"),
     ],
 )

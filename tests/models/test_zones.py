@@ -93,7 +93,7 @@ def test_sound_shapes_are_taken(read, polygons):
         ("Polygon", [box(35, 128, 36, 129)], "longitude first"),
         ("Polygon", [box(1e6, 2e6, 1.1e6, 2.1e6)], "EPSG:4326"),
         ("Polygon", [box(179, 0, -179, 1)], "180th meridian"),
-        ("Polygon", [box(0, 0, float("nan"), 1)], "not on the globe"),
+        ("Polygon", [box(0, 0, float("nan"), 1)], "check the numbers"),
         ("Polygon", SQUARE, "depth of the brackets"),
         ("Polygon", [[SQUARE]], "depth of the brackets"),
         ("Polygon", [], "add brackets"),
@@ -132,6 +132,7 @@ def test_a_bad_rate_is_refused(read, change, message):
     [
         ('{\n"features": [,]}', "line 2, column 14: not JSON"),
         ("[" * 100_000, "not JSON"),
+        ("\n", "the file is empty"),
         ("[1, 2]", "not a GeoJSON FeatureCollection"),
         ('{"features": []}', "0 zones"),
         ('{"features": [3]}', "feature 1: it has no geometry"),
@@ -139,7 +140,7 @@ def test_a_bad_rate_is_refused(read, change, message):
         (collection(sites=2), "2 Point features"),
         (collection([[SQUARE]] * 501, "MultiPolygon"), "limit of 500 rings"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):

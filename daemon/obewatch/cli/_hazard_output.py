@@ -53,7 +53,7 @@ def _warnings(hazard: Hazard, scenario: Scenario) -> list[str]:
             f"outside the model's range, {model.valid_range}"
         )
     if not hazard.sigma_ln:
-        warnings.append("without scatter, the chance of strong shaking is too low; give --sigma-ln")
+        warnings.append("with no scatter, the hazard is understated; give --sigma-ln")
     return warnings
 
 

@@ -24,7 +24,9 @@ def command(
     latitude: Annotated[
         float | None, typer.Option(metavar="DEG", help="The site, in place of the file's Point.")
     ] = None,
-    longitude: Annotated[float | None, typer.Option(metavar="DEG", help="Likewise.")] = None,
+    longitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="East is positive.")
+    ] = None,
     config: SiteFile = None,
     plot: Plot = None,
     as_json: AsJson = False,

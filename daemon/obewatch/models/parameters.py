@@ -38,6 +38,8 @@ def read_parameters(path: Path | None) -> Parameters:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}{syntax_mistake(error, text)}") from None
+    if not document:
+        raise InputError(f"{path}: it sets nothing; add a line such as stress_drop_bar = 150")
     try:
         return Parameters.model_validate(document)
     except ValidationError as error:

@@ -18,7 +18,7 @@ from obewatch.text import quoted, read_text
 
 MAX_FILE_MB = 20
 MAX_ZONES = 200
-MAX_CORNERS = 50_000
+MAX_CORNERS = 20_000
 MAX_RINGS = 500
 _MOST_A_YEAR = 10_000
 _DECIDING = {"features", "coordinates", "a", "b", "mmin", "mmax", "depthkm", "rateperyear"}
@@ -106,12 +106,15 @@ def _plain(key: str) -> str:
 
 
 def _features(text: str) -> list[Any]:
+    if not text.strip():
+        raise InputError("the file is empty; export the zones again")
     try:
         document = json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
+        found = quoted(text[error.pos :], 20) if error.pos < len(text) else "the end"
         raise InputError(
-            f"line {error.lineno}, column {error.colno}: not JSON ({error.msg.lower()}); "
-            "check the quotes, commas and brackets there, or export it as GeoJSON"
+            f"line {error.lineno}, column {error.colno}: not JSON at {found}; "
+            "look for a comment, or a stray or missing comma, quote or bracket"
         ) from None
     except (ValueError, RecursionError):
         raise InputError("not JSON that can be read; export it as GeoJSON") from None
@@ -151,7 +154,7 @@ def _number(value: Any) -> float | None:
 def _position(value: Any) -> tuple[float, float]:
     pair = [_number(part) for part in value[:2]] if isinstance(value, list) else []
     longitude, latitude = pair if len(pair) == 2 and len(value) <= 4 else (None, None)
-    if longitude is None or latitude is None:
+    if longitude is None or latitude is None or not math.isfinite(longitude + latitude):
         raise InputError(
             f"{quoted(json.dumps(value))} is not [longitude, latitude]; "
             "check the numbers and the depth of the brackets"
