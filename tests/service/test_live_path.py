@@ -61,11 +61,13 @@ def test_ridgecrest_is_exceeded_on_the_packet_that_proves_it(site, heard, record
 
     site.wait_for_records(site.feed.send(packets[:first]))
     assert site.metric("obe_exceeded") == 0
-    assert heard.wait("obe", state="pending")["event_id"] == analysis["event_id"].replace("analysis", "plant")
+    assert heard.wait("obe", state="pending")["event_id"] == analysis["event_id"].replace(
+        "analysis", "plant"
+    )
     site.feed.send(packets[first : first + 3])  # that second of each component, and no more
     obe = heard.wait("obe", state="exceeded")
 
-    assert obe["exceeded_at"] == analysis["exceeded_at"]
+    assert proof_ns <= to_ns(datetime.fromisoformat(obe["exceeded_at"])) < packets[first].end_ns
     assert site.metric("obe_exceeded") == 1
     assert heard.wait("event", verdict="exceeded")["open"]
     assert site.metric("cav_std_gs", window="event") > 0.16

@@ -39,12 +39,12 @@ def _simulated(magnitude, distance_km, start_s, sensor, seed):
 
 def strong(start_s=0, sensor=SENSOR, seed=1):
     """Exceeds by all three rules."""
-    return _simulated(6.5, 15, start_s, sensor, seed)
+    return _simulated(6.8, 15, start_s, sensor, seed)
 
 
 def weak(start_s=0, sensor=SENSOR, seed=1):
     """Passes 0.1 g, but has little CAV."""
-    return _simulated(4.2, 5, start_s, sensor, seed)
+    return _simulated(4.5, 5, start_s, sensor, seed)
 
 
 @cache

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from obewatch.errors import InputError
 from obewatch.messages import Action, Alarm, EventDocument
 from obewatch.outline import Outline
-from obewatch.store.database import Database, Format
+from obewatch.store.database import Database, Format, query
 
 FILE_NAME = "obewatch.db"
 
@@ -37,6 +38,18 @@ FORMAT = Format(
 OUTLINES = f"SELECT {', '.join(Outline._fields)} FROM events ORDER BY start_s"
 REVISION = "SELECT document FROM revisions WHERE event_id = ? AND revision = ?"
 REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
+
+
+def stored_events(folder: Path, event_id: str | None, revision: int | None) -> list[EventDocument]:
+    """One event or all, each at this revision or its newest, for a reader beside the daemon."""
+    if not (folder / FILE_NAME).exists():
+        raise InputError(f"{folder} has no {FILE_NAME}; has the daemon run with this site file?")
+    sql = (
+        "SELECT document FROM events JOIN revisions ON event_id = id WHERE id = coalesce(?, id)"
+        " AND revisions.revision = coalesce(?, events.revision) ORDER BY start_s"
+    )
+    rows = query(folder / FILE_NAME, FORMAT, sql, event_id, revision)
+    return [EventDocument.model_validate_json(document) for (document,) in rows]
 
 
 class Ledger(Database):

@@ -1,0 +1,85 @@
+"""Tries a site's sources and broker once, and prints what they show."""
+
+import asyncio
+import logging
+from collections.abc import Iterator, Mapping
+
+import aiomqtt
+
+from obewatch.config.connections import Mqtt
+from obewatch.config.site import Config
+from obewatch.records.calibration import Calibration, epoch_at
+from obewatch.records.packet import sensor_of
+from obewatch.seedlink.probe import Probe, probe
+
+Line = tuple[str, str | None]  # what was found, and what is wrong with it
+
+
+def probe_site(config: Config, calibration: Mapping[str, Calibration]) -> bool:
+    lines = asyncio.run(_visit(config, calibration))
+    print()
+    for found, wrong in lines:
+        print(f"{found}  PROBLEM: {wrong}" if wrong else found)
+    return not any(wrong for _, wrong in lines)
+
+
+async def _visit(config: Config, calibration: Mapping[str, Calibration]) -> list[Line]:
+    wait_s = min(config.health.stale_after_s, 30)
+    broker = asyncio.ensure_future(_broker(config.mqtt)) if config.mqtt else None
+    visits = (probe(s, [each.id for each in config.sensors_on(s)], wait_s) for s in config.sources)
+    lines: list[Line] = []
+    for source, found in zip(config.sources, await asyncio.gather(*visits), strict=True):
+        protocol = f": SeedLink {found.protocol}" if found.protocol else ""
+        lines.append((f"source {source.name} at {source.address}{protocol}", found.error))
+        if found.protocol:
+            lines += _channels(found, config, calibration)
+            lines += [(f"  {name}", f"no data in {wait_s:g} s") for name in found.silent]
+    return [*lines, await broker] if broker else lines
+
+
+def _channels(
+    found: Probe, config: Config, calibration: Mapping[str, Calibration]
+) -> Iterator[Line]:
+    verticals: dict[str, list[bool]] = {}
+    for name, reading in found.channels.items():
+        epoch = epoch_at(calibration[sensor_of(name)].get(name, ()), reading.start_ns)
+        level = f"{reading.mean_counts * epoch.g_per_count:+.4f} g" if epoch else "?"
+        verticals.setdefault(sensor_of(name), []).append(bool(epoch and epoch.vertical))
+        wrong = None
+        if epoch is None:
+            wrong = "it has no calibration for this date"
+        elif reading.rate_hz < 39.9:
+            wrong = "under 40 samples a second is refused"
+        elif epoch.rate_hz and abs(reading.rate_hz / epoch.rate_hz - 1) > 1e-3:
+            wrong = f"its calibration says {epoch.rate_hz:g} samples a second"
+        elif abs(reading.mean_counts * epoch.g_per_count) > 1.2:
+            wrong = "no sensor rests above 1 g; check the calibration"
+        figures = f"{reading.rate_hz:>5g} sps  rests at {level:>9}  data age {reading.age_s:.1f} s"
+        late = not -config.health.future_after_s <= reading.age_s <= config.health.late_after_s
+        yield f"  {name:<18}{figures}{'  (would alarm)' * late}", wrong
+    for sensor, each in verticals.items():
+        if len(each) < 3:
+            yield f"  {sensor}", f"only {len(each)} of 3 components sent data"
+        elif not any(each):
+            yield f"  {sensor}", "no component is known to be the vertical; set vertical"
+
+
+async def _broker(settings: Mqtt) -> Line:
+    """Under a random name, so that a running daemon is not thrown off."""
+    logging.getLogger("mqtt").disabled = True
+    place, login = (
+        f"broker at {settings.host}:{settings.port}",
+        (settings.username, settings.password()),
+    )
+    try:
+        async with aiomqtt.Client(
+            settings.host,
+            settings.port,
+            username=login[0],
+            password=login[1],
+            tls_context=settings.tls_context(),
+            timeout=settings.keepalive_s,
+        ):
+            return f"{place}: connected", None
+    except aiomqtt.MqttError as error:
+        return place, str(error)

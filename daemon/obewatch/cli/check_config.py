@@ -1,0 +1,31 @@
+"""`obewatch check-config`: the daemon's own loader, and with --probe its connections."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from obewatch.cli._site import load_site
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")],
+    probe: Annotated[
+        bool, typer.Option("--probe", help="Also try each source and the broker.")
+    ] = False,
+) -> None:
+    """Check a site file as `run` would. With --probe, exits 1 if something does not answer."""
+    config, calibration = load_site(path)
+    obe, voters = config.obe, sum(sensor.role == "free-field" for sensor in config.sensors)
+    shape = "the site's own spectrum" if obe.design_spectrum else "RG 1.60"
+    print(f"{path} is sound")
+    print(f"  rule     {obe.rule}, against {shape}, with a design PGA of {obe.design_pga_g:g} g")
+    print(f"  sensors  {len(config.sensors)}; {obe.votes_needed} of {voters} free-field decide")
+    print(f"  sources  {', '.join(source.address for source in config.sources)}")
+    print(f"  broker   {f'{config.mqtt.host}:{config.mqtt.port}' if config.mqtt else 'none'}")
+    print(f"  http     {config.http.listen}")
+    print(f"  data     {config.site.data_dir}")
+    if probe:
+        from obewatch.cli._probe import probe_site
+
+        raise typer.Exit(0 if probe_site(config, calibration) else 1)

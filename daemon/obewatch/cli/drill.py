@@ -1,0 +1,117 @@
+"""`obewatch drill`: rehearse an earthquake with the site's own broker and pagers."""
+
+import json
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from obewatch.cli._options import Inventories, Rate, Units, Vertical
+from obewatch.cli._rehearsal import Speed, perform
+from obewatch.cli._site import SiteFile, load_site
+from obewatch.errors import InputError
+
+if TYPE_CHECKING:
+    from obewatch.rehearsal.drill import Outcome
+
+
+def command(
+    config: SiteFile,
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PATH]...", help="A record to play.")
+    ] = None,
+    magnitude: Annotated[float | None, typer.Option(help="Simulate this earthquake.")] = None,
+    distance_km: Annotated[float | None, typer.Option(help="Its hypocentral distance.")] = None,
+    hazard: Annotated[
+        Path | None, typer.Option(metavar="ZONES", help="Simulate these zones' scenario.")
+    ] = None,
+    probability: Annotated[float, typer.Option(help="The scenario's yearly chance.")] = 1e-3,
+    seed: Annotated[int, typer.Option(min=0, help="For the simulation.")] = 0,
+    inventories: Inventories = None,
+    units: Units = None,
+    rate: Rate = None,
+    vertical: Vertical = None,
+    speed: Speed = 1,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="For the drill's own dashboard.")
+    ] = "127.0.0.1:0",
+    wait_minutes: Annotated[
+        float, typer.Option(min=0, max=1440, help="How long to wait for an acknowledgement.")
+    ] = 10,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the drill's event and report here.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the timeline as JSON.")] = False,
+) -> None:
+    """Rehearse an earthquake, beside the real daemon and without touching it."""
+    from obewatch.config.fields import split_address
+
+    simulating = magnitude is not None or distance_km is not None
+    if bool(paths) + simulating + (hazard is not None) != 1:
+        raise InputError("give one of a record, --magnitude with --distance-km, and --hazard")
+    try:
+        split_address(listen)
+    except ValueError as error:
+        raise InputError(f"--listen: {error}") from None
+    site, calibration = load_site(config)
+    if out:
+        _make_folder(out, site.site.data_dir)
+
+    from obewatch.rehearsal import casting
+    from obewatch.rehearsal.drill import Drill, Outcome
+
+    def say(line: str) -> None:
+        print(f"DRILL: {line}", file=sys.stderr if as_json else sys.stdout, flush=True)
+
+    if paths:
+        from obewatch.engine.analysis import analyze
+        from obewatch.records.files import read_recording
+
+        known = {name: epochs for each in calibration.values() for name, epochs in each.items()}
+        record = read_recording(
+            paths, inventories or (), rate_hz=rate, known=known, units=units, vertical=vertical
+        )
+        tracks = casting.recorded(site, analyze(record.packets, record.calibration))
+    else:
+        if hazard:
+            from obewatch.models.hazard import scenario_earthquake
+
+            scenario = scenario_earthquake(hazard, probability)
+            magnitude, distance_km = scenario.magnitude, scenario.hypocentral_km
+        if magnitude is None or distance_km is None:
+            raise InputError("give both --magnitude and --distance-km")
+        tracks = casting.simulated(site, magnitude, distance_km, seed)
+        say(f"Simulating M {magnitude:.1f} at {distance_km:.0f} km")
+
+    outcome = Outcome()
+    perform(Drill(site, tracks, speed, listen, wait_minutes * 60, out, say).run(outcome))
+    _print_timeline(outcome, as_json)
+
+
+def _make_folder(out: Path, data_dir: Path) -> None:
+    if out.resolve().is_relative_to(data_dir.resolve()):
+        raise InputError(f"--out: {out} is in the real data folder; choose another")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out: cannot make {out}: {error.strerror}") from None
+
+
+def _print_timeline(outcome: "Outcome", as_json: bool) -> None:
+    steps = sorted(outcome.steps.items(), key=lambda step: step[1])
+    rows = [(step, datetime.fromtimestamp(at_s, UTC), at_s - steps[0][1]) for step, at_s in steps]
+    if as_json:
+        timeline = [
+            {"step": s, "time": f"{t:%FT%T.%fZ}", "after_s": round(d, 3)} for s, t, d in rows
+        ]
+        events = [event.model_dump(mode="json") for event in outcome.events]
+        fields = {"timeline": timeline, "missed": outcome.missed, "events": events}
+        print(json.dumps({"schema": 1, "drill": True, **fields}))
+        return
+    print("\nDRILL timeline")
+    for step, moment, after_s in rows:
+        print(f"  {moment:%H:%M:%S} UTC {after_s:>+9.2f} s  {step}")
+    for line in [reason for event in outcome.events for reason in event.reasons] + outcome.missed:
+        print(f"DRILL: {line}")

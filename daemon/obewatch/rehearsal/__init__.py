@@ -1,0 +1,1 @@
+"""The demo and drills: a real daemon, fed from a stage of our own."""

@@ -1,0 +1,140 @@
+"""Two simulated earthquakes through a real daemon and broker, as an MQTT subscriber sees them."""
+
+import asyncio
+import json
+import logging
+import tempfile
+import warnings
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import aiomqtt
+import numpy as np
+
+from obewatch.config.connections import Http, Mqtt
+from obewatch.config.obe import Events, Obe
+from obewatch.config.site import Config, Sensor, Site, Storage
+from obewatch.errors import InputError
+from obewatch.models.simulation import simulate
+from obewatch.rehearsal.stage import COUNTS_PER_G, LOOPBACK, Stage, Track, free_port
+
+SENSOR, RATE_HZ = "XX.DEMO..HN", 200
+QUIET_S = 10  # a third of a plant's usual, to keep the demo short
+EARTHQUAKES = ((4.5, 5.0), (6.8, 15.0))  # magnitude, and distance in km
+DASHBOARD_PORT = 9464
+
+
+async def demo(speed: float, *, exit_when_done: bool) -> None:
+    async with _broker() as port, aiomqtt.Client(LOOPBACK, port) as subscriber:
+        await subscriber.subscribe("obewatch/#", qos=1)
+        stage = Stage(_tracks(), speed, after_s=QUIET_S)
+        _say("Starting the daemon. The first start compiles its kernels, which takes some seconds.")
+        with tempfile.TemporaryDirectory(prefix="obewatch-demo-") as folder:
+            async with stage.daemon(_config(Path(folder), port), drill=False) as running:
+                _say(f"Dashboard: http://{LOOPBACK}:{running.port}/#token={running.token}")
+                _say(f"MQTT broker: {LOOPBACK}:{port}, topics under obewatch/demo/a/")
+                quakes = " and then ".join(f"M {m} at {km:g} km" for m, km in EARTHQUAKES)
+                _say(f"Playing {quakes}, at {speed:g} times real speed.\n")
+                playing = asyncio.create_task(stage.play())
+                try:
+                    await _listen(subscriber)
+                    if not exit_when_done:
+                        _say("\nBoth are judged. The dashboard stays up until you press Ctrl-C.")
+                        await _listen(subscriber)
+                finally:
+                    playing.cancel()
+
+
+def _say(line: str) -> None:
+    print(line, flush=True)
+
+
+def _tracks() -> dict[str, Track]:
+    rest = np.zeros((3, QUIET_S * RATE_HZ))
+    quakes = [simulate(m, km, seed=1, rate_hz=RATE_HZ) for m, km in EARTHQUAKES]
+    motion_g = np.hstack([rest, quakes[0], rest, rest, quakes[1]])
+    return {
+        SENSOR + letter: Track(RATE_HZ, letter == "Z", samples_g)
+        for letter, samples_g in zip("ENZ", motion_g, strict=True)
+    }
+
+
+def _config(folder: Path, broker_port: int) -> Config:
+    return Config(
+        site=Site(name="demo", data_dir=folder),
+        obe=Obe(design_pga_g=0.1),
+        events=Events(pre_event_s=QUIET_S, post_event_s=QUIET_S),
+        storage=Storage(min_free_mb=10),
+        sensors=[Sensor(id=SENSOR, counts_per_g=COUNTS_PER_G)],
+        mqtt=Mqtt(host=LOOPBACK, port=broker_port),
+        http=Http(listen=f"{LOOPBACK}:{free_port(DASHBOARD_PORT)}"),
+    )
+
+
+@asynccontextmanager
+async def _broker() -> AsyncIterator[int]:
+    try:
+        from amqtt.broker import Broker
+    except ImportError:
+        raise InputError(
+            'the demo needs its broker; install obewatch with the "demo" extra'
+        ) from None
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", module="amqtt")
+    port = free_port()
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {}},
+        }
+    )
+    await broker.start()
+    try:
+        yield port
+    finally:
+        await broker.shutdown()
+
+
+async def _listen(subscriber: aiomqtt.Client) -> None:
+    """Print each message, until the last earthquake has closed."""
+    closed = 0
+    shown: dict[str, str] = {}
+    async for message in subscriber.messages:
+        topic, body = str(message.topic).split("/", 3)[3], json.loads(message.payload)
+        first, *more = _lines(topic, body)
+        if shown.get(topic) != first or topic == "event":  # health and live repeat themselves
+            shown[topic] = first
+            _say("\n".join([f"{topic:<17} {first}", *(f"{'':<19} {line}" for line in more)]))
+        closed += topic == "event" and not body["open"]
+        if closed == len(EARTHQUAKES):
+            return
+
+
+def _lines(topic: str, body: dict[str, Any]) -> Iterator[str]:
+    match topic:
+        case "obe":
+            yield f"state={body['state']}"
+        case "event":
+            state = "open" if body["open"] else "closed"
+            yield f"{body['event_id']} {state}, verdict={body['verdict']}"
+            if body["verdict"] != "pending":
+                yield from body["sensors"][0]["reasons"] + body["sensors"][0]["advisories"]
+        case "alarm":
+            yield f"{body['text']} ({body['state']})"
+        case "status":
+            yield f"online={json.dumps(body['online'])}"
+        case "health":
+            (sensor,) = body["sensors"]
+            yield "; ".join(sensor["problems"]) or ("usable" if sensor["usable"] else "waiting")
+        case _:
+            pga_g, cav_gs, ratio = (
+                max(component[name] or 0 for component in body["components"])
+                for name in ("pga_g", "cav_std_gs", "spectrum_ratio")
+            )
+            figures = (
+                f"PGA {pga_g:.3f} g, CAV {cav_gs:.2f} g·s, spectrum at {ratio:.0%} of its limit"
+            )
+            yield f"{figures}, JMA {body['jma']['class'] or 0}"
