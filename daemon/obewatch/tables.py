@@ -124,7 +124,9 @@ def _flawed_row(cells: Sequence[str], width: int) -> bool:
         return False
     values = [cell for cell in cells if cell.strip("-") and _is_value(cell)]
     measured = any(re.search(r"\d[.,]\d", cell) for cell in values)
-    return measured or (width > 1 and len(values) >= width - 1 and _is_value(cells[0]))
+    if width == 1:
+        return bool(values) or cells[0].startswith("#")
+    return measured or (len(values) >= width - 1 and _is_value(cells[0]))
 
 
 def _headings(above: Sequence[str], delimiter: str, row: Sequence[str]) -> tuple[list[str], int]:

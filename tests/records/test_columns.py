@@ -117,7 +117,14 @@ def test_bare_numbers_need_all_three_flags(read):
 
 @pytest.mark.parametrize(
     ("heading", "vertical"),
-    [("", "4"), ("t,a,b,c", "C"), ("t,ch1,ch2,ch3", "3"), ("t,acc_x,acc_y,acc_z", None)],
+    [
+        ("", "4"),
+        ("t,a,b,c", "C"),
+        ("t,ch1,ch2,ch3", "3"),
+        ("t,acc_x,acc_y,acc_z", None),
+        ("Time,L,T,V", None),
+        ("t,S,W,Up", None),
+    ],
 )
 def test_ways_to_name_the_vertical(read, heading, vertical):
     assert_motion(read(table(heading), units="gal", vertical=vertical), SENSOR, "12Z")
@@ -169,6 +176,16 @@ def test_a_missing_value_is_a_gap_and_not_a_zero(read, missing, line):
     recording = read(edit(CLEAN, line, lambda row: f"{row.rpartition(',')[0]},{missing}"))
     assert np.flatnonzero(np.isnan(in_g(recording, SENSOR + "Z"))).tolist() == [line - 2]
     assert np.isfinite(in_g(recording, SENSOR + "N")).sum() == 300
+
+
+def test_a_missing_first_value_is_not_taken_for_the_heading(read):
+    recording = read("UD time history (gal)\nNaN\n" + "0.5\n-0.5\n" * 20, rate_hz=100)
+    assert np.isnan(in_g(recording, SENSOR + "Z")).tolist() == [True] + [False] * 40
+
+
+def test_coarse_times_without_a_heading_are_not_taken_for_motion(read):
+    with pytest.raises(InputError, match="line 2: the time repeats"):
+        read(table("", "{:.1f}".format), units="gal", rate_hz=100)
 
 
 def test_missing_rows_are_a_gap(read):

@@ -62,7 +62,7 @@ def test_files_that_name_their_earthquake_are_grouped_by_it(tmp_path):
     assert summary(tmp_path) == {
         "2016-09-12T11:32:00Z": 6,
         "2016-09-12T11:33:40Z": 3,
-        "KOBE, 1/16/1995": 4,
+        "Kobe, 1/16/1995": 4,
         "X, 1/1/2000": 2,
     }
 

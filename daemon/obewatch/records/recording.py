@@ -60,11 +60,7 @@ def assemble(
         if kept := _scaled(name, channels, scaling, skipped, calibrate):
             _add(recording, name, kept, options, insist=calibrate and not known)
     if not recording.packets:
-        cause = (
-            skipped[0]
-            if skipped
-            else f"{components[0].path if components else 'the input'} has no samples"
-        )
+        cause = skipped[0] if skipped else "there are no samples"
         raise InputError(f"{cause}; give the records of an accelerometer")
     notes = [*recording.notes, *(f"{reason}: skipped" for reason in skipped)]
     recording.notes = list(dict.fromkeys(notes))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 from typing import Any
 
 from obewatch.errors import InputError
@@ -19,7 +19,7 @@ def recording_from_obspy(
     """Neither is changed. Without an inventory, `units` is the unit of the samples."""
     options = checked_options(units, None, vertical)
     traces = [stream] if hasattr(stream, "stats") else stream
-    if not (isinstance(traces, Sized) and all(hasattr(trace, "stats") for trace in traces)):
+    if not (hasattr(traces, "__len__") and all(hasattr(trace, "stats") for trace in traces)):
         raise InputError(f"the stream must be an ObsPy Stream, not {type(stream).__name__}")
     if inventory is not None and not hasattr(inventory, "networks"):
         raise InputError(

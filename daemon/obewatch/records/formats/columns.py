@@ -11,7 +11,7 @@ import numpy as np
 from obewatch.errors import InputError
 from obewatch.records.component import Component, Instrument, Options
 from obewatch.records.directions import split_direction
-from obewatch.records.formats.time_column import TIME, Timing, is_counter, is_time, timing
+from obewatch.records.formats.time_column import Timing, is_counter, is_time, names_time, timing
 from obewatch.records.packet import Packet
 from obewatch.records.unit_names import g_per, integrations, split_unit
 from obewatch.tables import STATED, Column, Table, find_layout, read_table
@@ -23,6 +23,7 @@ _SUMMARY = re.compile(
     r"|(?<![a-z])(psa|sa|pga|cav|lat|latitude|magnitude)(?![a-z])",
     re.IGNORECASE,
 )
+_ACCELERATION = re.compile(r"^acc|accel|가속도|加速度", re.IGNORECASE)
 _OTHER_QUANTITY = re.compile(
     r"(?<![a-z])(vel|disp)|(?<!가)속도|변위|(?<!加)速度|変位", re.IGNORECASE
 )
@@ -43,8 +44,11 @@ def recognise(text: str) -> Literal["record", "numbers", "summary"] | None:
         return None
     if any(map(_SUMMARY.search, layout.headings)):
         return "summary"
-    named = [split_unit(heading) for heading in layout.headings if not TIME.search(heading)]
-    if any(g_per(unit) or split_direction(name)[0] != "?" for name, unit in named):
+    named = [split_unit(heading) for heading in layout.headings if not names_time(heading)]
+    if any(
+        g_per(unit) or split_direction(name)[1] or _ACCELERATION.search(name)
+        for name, unit in named
+    ):
         timed = len(named) < len(layout.headings)
         if not layout.words_at and (timed or layout.rows_seen >= _FEWEST_ROWS):
             return "record"
@@ -68,8 +72,7 @@ def _timing(table: Table, options: Options) -> tuple[Timing, list[Column]]:
     """How the rows are spaced, and the columns that remain."""
     columns = list(table.columns)
     counter = columns.pop(0) if len(columns) > 1 and is_counter(table, columns[0]) else None
-    times = [c for c in columns if c.holds_times or TIME.search(c.heading)]
-    times = times or [column for column in columns[:1] if is_time(table, column)]
+    times = [column for column in columns if is_time(table, column, first=column is columns[0])]
     columns = [column for column in columns if column not in times]
     if len(times) > 1 and times[0].holds_times and ":" not in times[0].cells[0]:
         date, clock = times[:2]

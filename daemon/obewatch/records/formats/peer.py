@@ -94,6 +94,6 @@ def read(data: bytes, path: Path, _options: Options) -> list[Component]:
         unit=stated[1].rstrip(".") if stated else split_unit(quantity)[1],
         other_quantity=other[0].lower() if other else "",
         dated=False,
-        earthquake=earthquake.upper(),
+        earthquake=earthquake.title(),
     )
     return [found]

@@ -8,6 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from obewatch.records.directions import split_direction
+from obewatch.records.unit_names import g_per, split_unit
 from obewatch.tables import Column, Table
 from obewatch.text import quoted
 from obewatch.times import to_ns
@@ -15,12 +17,12 @@ from obewatch.units import NS
 
 Seconds = NDArray[np.float64]
 
-TIME = re.compile(
-    r"(?<![a-z])(time|date|elapsed|utc|zeit|temps|tiempo)|시간|시각|일시|時間|時刻|日時"
-    r"|^\W*(t|s|ms|secs?|seconds?)(?![a-z0-9])(?!.*(g|/s))",
+_TIME = re.compile(
+    r"(?<![a-z])(time|date|elapsed|utc|zeit|temps|tiempo|sec(ond)?s?\b)|시간|시각|일시|時間|時刻|日時",
     re.IGNORECASE,
 )
-COUNTER = re.compile(r"(no|n|i|idx|index|sample|step|#|번호|순번|番号)\.?", re.IGNORECASE)
+_T_OR_S = re.compile(r"\W*(t|s|ms)(?![a-z0-9])", re.IGNORECASE)  # or transverse, or south
+_COUNTER = re.compile(r"(no|n|i|idx|index|sample|step|#|번호|순번|番号)\.?", re.IGNORECASE)
 
 _SECONDS_PER = {
     r"ms|msecs?|millis(econds?)?": 1e-3,
@@ -43,20 +45,32 @@ class Timing:
 
 
 def is_counter(table: Table, column: Column) -> bool:
-    if column.holds_times or (column.heading and not COUNTER.fullmatch(column.heading)):
+    if column.holds_times or (column.heading and not _COUNTER.fullmatch(column.heading)):
         return False
-    return _mostly(np.diff(table.numbers(column)) == 1)
+    steps = np.diff(table.numbers(column))
+    return int(np.sum(steps == 1)) > 0.9 * len(steps)
 
 
-def is_time(table: Table, column: Column) -> bool:
-    """By its contents or its heading. With no heading, by rising as no ground motion does."""
-    if column.holds_times or TIME.search(column.heading):
+def _measures_motion(heading: str) -> bool:
+    unit = split_unit(heading)[1]
+    return bool(g_per(unit) or "/s" in unit)
+
+
+def names_time(heading: str) -> bool:
+    """`Time (s)` does, `Time history (g)` does not, and `t` may."""
+    return not _measures_motion(heading) and bool(_TIME.search(heading) or _T_OR_S.match(heading))
+
+
+def is_time(table: Table, column: Column, *, first: bool) -> bool:
+    """By its contents or heading; where those leave it open, by rising as no ground motion does."""
+    heading = column.heading
+    if column.holds_times or (names_time(heading) and _TIME.search(heading)):
         return True
-    return len(table.columns) > 1 and _mostly(np.diff(table.numbers(column)) > 0)
-
-
-def _mostly(facts: NDArray[np.bool_]) -> bool:
-    return len(facts) > 0 and bool(facts.mean() > 0.9)
+    unnamed = not _measures_motion(heading) and split_direction(heading)[0] == "?"
+    if not (names_time(heading) or (unnamed and first and len(table.columns) > 1)):
+        return False
+    steps = np.diff(table.numbers(column))
+    return int(np.sum(steps > 0)) > max(1, 10 * int(np.sum(steps < 0)))
 
 
 def timing(table: Table, column: Column, rate_hz: float | None) -> Timing:
