@@ -1,0 +1,34 @@
+import re
+import tomllib
+from typing import get_args
+
+from obewatch.alerts.alarms import CRITICAL
+from obewatch.config.paging import AlertmanagerRoute, AppriseRoute, Paging
+from obewatch.messages import AlarmKind
+from obewatch.paging.alertmanager import alert_name
+from tests.support.needs import ROOT
+
+RUNBOOK = (ROOT / "docs/runbook.md").read_text()
+PAGING = (ROOT / "docs/paging.md").read_text()
+
+
+def rows(heading):
+    section = RUNBOOK.partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    return set(re.findall(r"^\| `(\w+)`[^|]*\|[^|]{10,}\|[^|]{10,}\|$", section, re.MULTILINE))
+
+
+def test_the_runbook_has_every_alarm_under_its_severity():
+    assert rows("Critical") == CRITICAL
+    assert rows("Warnings") == set(get_args(AlarmKind)) - CRITICAL
+
+
+def test_the_runbook_has_every_rule_that_is_not_an_alarm():
+    alerts = set(re.findall(r"alert: (\w+)", (ROOT / "deploy/prometheus/rules.yml").read_text()))
+    assert rows("From Prometheus") == alerts - set(map(alert_name, get_args(AlarmKind)))
+
+
+def test_the_paging_example_loads_and_every_setting_is_explained():
+    example = re.search(r"```toml\n(.*?)```", PAGING, re.DOTALL)[1]
+    assert len(Paging.model_validate(tomllib.loads(example)["paging"]).apprise) == 2
+    for key in AlertmanagerRoute.model_fields | AppriseRoute.model_fields:
+        assert f"`{key}`" in PAGING
