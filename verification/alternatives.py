@@ -87,6 +87,7 @@ def between_samples(trace: Trace) -> Changes:
     fine_g, rate_hz = reference.upsampled(trace.motion_g, 8), 8 * trace.rate_hz
     start_s = trace.start_s - reference.MARGIN / trace.rate_hz
     yield Change("PGA", trace.result.pga_g, obewatch.pga_g(fine_g))
+    yield Change("PGV", trace.result.pgv_cms, obewatch.pgv_cms(fine_g, rate_hz))
     yield Change(
         CAV, trace.result.cav_std_gs, obewatch.cav_std_gs(fine_g, rate_hz, start_s=start_s)
     )

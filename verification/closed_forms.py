@@ -62,7 +62,8 @@ def _steady(frequency_hz: float, rate_hz: float) -> list[Entry]:
 
     def gain(natural_hz: Floats, damping: float) -> Floats:
         ratio = frequency_hz / natural_hz
-        return 1 / np.hypot(1 - ratio**2, 2 * damping * ratio)
+        stiffness: Floats = np.hypot(1 - ratio**2, 2 * damping * ratio)
+        return 1 / stiffness
 
     average_g = _G * gain(np.geomspace(2, 10, 41), 0.05).mean()
     period_s = np.linspace(0.1, 2.5, 2401)

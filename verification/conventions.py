@@ -15,7 +15,9 @@ _CONVENTIONS: dict[str, dict[str, Alternative]] = {
         "The least of 20 alignments": each(other.least_cav),
         "The greatest of 20 alignments": each(other.greatest_cav),
     },
-    "PGA and CAV use the samples as recorded": {"Upsampled 8×": each(other.between_samples)},
+    "PGA, PGV and CAV are read at the recorded samples": {
+        "Upsampled 8×": each(other.between_samples)
+    },
     "A file's baseline is the mean of its first 5 s, held": {
         "Tracked while quiet, as the daemon does": each(other.tracked_baseline),
         "The whole record's mean": each(other.mean_baseline),

@@ -127,6 +127,7 @@ def section(sensors: Sequence[Sensor]) -> Section:
             "eqsig takes g as 9.81, which moves Arias intensity by 0.03 %. It cuts a duration "
             "to whole samples.",
             "ObsPy runs its four-pole filter forwards and back, so its gain is the square of "
-            "ours. That shows where the velocity has periods near 20 s.",
+            "ours. That shows where the velocity has periods near 20 s. We also read the peak "
+            "only at the recorded samples: see the conventions.",
         ],
     )

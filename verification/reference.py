@@ -1,11 +1,12 @@
 """Slow, plain, double-precision counterparts of the measures. They share no code with obewatch."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, linalg, signal
+from scipy import fft, integrate, linalg, signal
 
 Floats = NDArray[np.floating[Any]]
 
@@ -29,7 +30,8 @@ def sine(
     """A sine that fades in and out over `ramp_s`."""
     time_s = times_s(length_s, rate_hz)
     fade: Floats = signal.windows.tukey(len(time_s), 2 * ramp_s / length_s)
-    return amplitude * fade * np.sin(2 * np.pi * frequency_hz * time_s + phase)
+    wave: Floats = np.sin(2 * np.pi * frequency_hz * time_s + phase)
+    return amplitude * fade * wave
 
 
 def upsampled(samples: ArrayLike, factor: int) -> Floats:
@@ -38,6 +40,14 @@ def upsampled(samples: ArrayLike, factor: int) -> Floats:
     size = fft.next_fast_len(len(padded), real=True)
     fine: Floats = signal.resample(np.pad(padded, (0, size - len(padded))), size * factor)
     return fine
+
+
+@cache
+def _step(turn: float, damping: float) -> Floats:
+    """Advances ω²u, ωu', the input and its change over one step, of `turn` radians."""
+    system = [[0, turn, 0, 0], [-turn, -2 * damping * turn, -turn, 0], [0, 0, 0, 1], [0] * 4]
+    step: Floats = linalg.expm(np.array(system))
+    return step
 
 
 def responses(
@@ -53,10 +63,7 @@ def responses(
     """
     samples = np.asarray(acceleration, float)
     for omega in 2 * np.pi * np.atleast_1d(frequency_hz):
-        # The state is ω²u, ωu', the input, and the input's change over one step.
-        turn = omega / rate_hz
-        system = [[0, turn, 0, 0], [-turn, -2 * damping * turn, -turn, 0], [0, 0, 0, 1], [0] * 4]
-        step = linalg.expm(np.array(system))
+        step = _step(omega / rate_hz, damping)
         state, new = step[:2, :2], step[:2, 3]
         old = step[:2, 2] - new
         row = {"pseudo": (1, 0), "absolute": (1, 2 * damping), "velocity": (0, 1 / omega)}[output]
@@ -77,7 +84,7 @@ def peak_responses(
 
 
 def pgv_cms(acceleration_g: ArrayLike, rate_hz: float, corner_hz: float | None) -> float:
-    """Integrated in time, after the gain of SciPy's four-pole Butterworth high-pass."""
+    """Integrated finely in time after SciPy's Butterworth gain, and read at each sample."""
     samples = np.asarray(acceleration_g, float)
     if corner_hz:
         samples = np.pad(samples, round(60 * rate_hz))
@@ -85,7 +92,8 @@ def pgv_cms(acceleration_g: ArrayLike, rate_hz: float, corner_hz: float | None) 
         design = signal.butter(4, corner_hz, "highpass", analog=True, output="zpk")
         _, response = signal.freqs_zpk(*design, fft.rfftfreq(size, 1 / rate_hz))
         samples = fft.irfft(fft.rfft(samples, size) * np.abs(response), size)
-    return float(np.abs(upsampled(samples, 8).cumsum()).max() * GAL_PER_G / (8 * rate_hz))
+    velocity_gs = integrate.cumulative_trapezoid(upsampled(samples, 8), dx=1 / (8 * rate_hz))
+    return float(np.abs(velocity_gs[7::8]).max() * GAL_PER_G)
 
 
 def jma_gain(frequency_hz: ArrayLike) -> Floats:

@@ -63,8 +63,6 @@ def analyze(
     'exceeded'
     """
     site = _site(config)
-    if isinstance(stream, list | tuple) and not all(hasattr(trace, "stats") for trace in stream):
-        raise InputError("the stream must be an ObsPy Stream; wrap each array in an obspy.Trace")
     for name, text in (("units", units), ("vertical", vertical)):
         if not isinstance(text, str | None):
             raise InputError(f"{name} must be a string, not {type(text).__name__}")
