@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from obewatch.cli._analyze_files import Outputs
 from obewatch.config.site import Config
 from obewatch.engine.analysis import analyze
 from obewatch.engine.evidence import Evidence
@@ -13,15 +12,14 @@ from obewatch.messages import EventDocument
 from obewatch.records.earthquakes import Group
 from obewatch.records.inventory import sensor_calibration
 from obewatch.report.wording import printable, words
-from obewatch.store.archive import DOCUMENT, analyze_archive, is_archive
+from obewatch.store.archive import DOCUMENT, MANIFEST, analyze_archive, is_archive
 
 
 class Judge:
-    def __init__(
-        self, site: Config | None, groups: Sequence[Group], outputs: Outputs, overrides: list[str]
-    ) -> None:
+    def __init__(self, site: Config | None, groups: Sequence[Group], overrides: list[str]) -> None:
         """`overrides` are the flags given that say how to read records."""
-        self._site, self._outputs, self._overrides = site, outputs, overrides
+        self._site, self._overrides = site, overrides
+        self.files_read: list[Path] = []
         # An event folder has its own calibration, and is judged even if the inventories are gone.
         needed = not all(is_archive(group.folder) for group in groups)
         sensors = site.sensors if site and needed else []
@@ -34,7 +32,7 @@ class Judge:
 
     def _afresh(self, group: Group) -> Evidence:
         recording = group.read(self._known)
-        self._outputs.check([path for path, _ in recording.files])
+        self.files_read += [path for path, _ in recording.files]
         evidence = analyze(recording.packets, recording.calibration, self._site)
         evidence.document.notes += recording.notes
         top = os.path.commonpath([path.absolute().parent for path, _ in recording.files])
@@ -43,7 +41,7 @@ class Judge:
 
     def _again(self, folder: Path) -> Evidence:
         evidence = analyze_archive(folder, self._site)
-        self._outputs.check([folder / name for name, _ in evidence.files])
+        self.files_read += [folder / MANIFEST, *(folder / name for name, _ in evidence.files)]
         document = evidence.document
         recorded = EventDocument.model_validate_json((folder / DOCUMENT).read_bytes())
         # The samples cannot tell these. Above all, a drill must stay a drill.

@@ -12,7 +12,6 @@ from rich.progress import track
 from obewatch.cli._analyze_files import Outputs, write_text
 from obewatch.cli._analyze_judge import Judge
 from obewatch.cli._analyze_tables import print_event, print_summary
-from obewatch.engine.evidence import Evidence
 from obewatch.errors import InputError
 from obewatch.messages import EventDocument
 from obewatch.records.earthquakes import Group
@@ -22,9 +21,16 @@ from obewatch.text import listed
 
 
 def run_one(
-    evidence: Evidence, outputs: Outputs, scenario: tuple[float, float] | None, *, as_json: bool
+    group: Group,
+    judge: Judge,
+    outputs: Outputs,
+    scenario: tuple[float, float] | None,
+    *,
+    as_json: bool,
 ) -> None:
     """`scenario` is a magnitude, and a distance in km."""
+    evidence = judge.evidence(group)
+    outputs.check(judge.files_read)
     document = evidence.document
     if scenario:
         from obewatch.models.observed import predictions
@@ -53,6 +59,7 @@ def run_many(groups: Sequence[Group], judge: Judge, outputs: Outputs, *, as_json
         else:
             outputs.one_of_many(number, name).write(evidence)
             outcomes.append(Outcome(name, evidence.document))
+    outputs.check(judge.files_read)
     if as_json:
         entries = [_entry(outcome) for outcome in outcomes]
         typer.echo(json.dumps(entries, indent=1, ensure_ascii=False).encode())

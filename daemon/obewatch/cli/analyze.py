@@ -64,10 +64,10 @@ def command(
     )
     overrides = {"--inventory": inventories, "--units": units, "--rate": rate}
     overrides["--vertical"] = vertical
-    judge = Judge(site, groups, outputs, [flag for flag, value in overrides.items() if value])
+    judge = Judge(site, groups, [flag for flag, value in overrides.items() if value])
     if len(groups) == 1:
         scenario = None if magnitude is None or distance_km is None else (magnitude, distance_km)
-        run_one(judge.evidence(groups[0]), outputs, scenario, as_json=as_json)
+        run_one(groups[0], judge, outputs, scenario, as_json=as_json)
     elif magnitude is None:
         run_many(groups, judge, outputs, as_json=as_json)
     else:

@@ -1,5 +1,6 @@
 """`python -m obewatch.report FOLDER`: the daemon's way to report on an event that has closed."""
 
+import logging
 import os
 import sys
 from pathlib import Path
@@ -30,6 +31,8 @@ def main() -> None:
     if len(sys.argv) != 2:
         sys.exit("usage: python -m obewatch.report FOLDER")
     os.nice(NICENESS)  # before the heavy imports
+    # It warns at length where a service has no home folder for its cache, and then does without.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         write_reports(Path(sys.argv[1]))
     except ObewatchError as error:

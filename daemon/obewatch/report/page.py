@@ -25,6 +25,7 @@ def report_html(evidence: Evidence) -> str:
         detailed=detailed,
         plots=[(sensor, SensorPlots(evidence, sensor).draw()) for sensor in recorded],
         coverage={name: provenance.Coverage.of(each) for name, each in evidence.motions.items()},
+        findings=list(provenance.findings(document)),
         calibrations=list(provenance.calibrations(evidence)),
         settings=provenance.settings(config),
         sensor_settings=provenance.sensor_settings(config),

@@ -22,8 +22,8 @@ from obewatch.report.wording import code, number
 from obewatch.times import clock, to_ns
 from obewatch.units import NS
 
-_PANEL_IN = (3.5, 1.85)
-_PANEL_AXES = (0.135, 0.165, 0.845, 0.735)
+_PANEL_IN = (3.5, 1.98)
+_PANEL_AXES = (0.145, 0.155, 0.81, 0.75)
 # Okabe and Ito's colours, each with its own dashes for a printer without colour.
 _PENS = (
     ("#0072b2", "-"),
@@ -75,7 +75,7 @@ class SensorPlots:
             "gate": self._gate,
             "low_pass": self._low_pass,
         }
-        size_in = 2 * _PANEL_IN[0] + 0.1, 2.3
+        size_in = 2 * _PANEL_IN[0] + 0.1, 2.5
         plots = {"histories": render(self._histories, size_in, self._sensor.id)}
         for name, panel in panels.items():
             plots[name] = render(partial(_panel, panel), _PANEL_IN, self._sensor.id + name)
@@ -106,7 +106,7 @@ class SensorPlots:
             squeeze=False,
             width_ratios=[steps for _, steps in views.values()],
         )
-        figure.subplots_adjust(0.075, 0.135, 0.99, 0.93, wspace=0.05, hspace=0.12)
+        figure.subplots_adjust(0.09, 0.125, 0.98, 0.935, wspace=0.05, hspace=0.12)
         reach_g = 1.15 * max(float(np.nanmax(np.abs(m.acceleration_g))) for m in motions) or 1e-3
         for column, (title, (span, steps)) in zip(grid.T, views.items(), strict=True):
             for axes, trace in zip(column, self._traces, strict=True):

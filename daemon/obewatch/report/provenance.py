@@ -9,6 +9,8 @@ import numpy as np
 from obewatch.config.obe import SpectrumTable
 from obewatch.config.site import Config
 from obewatch.engine.evidence import Evidence, Motion
+from obewatch.engine.reasons import rule_reasons
+from obewatch.messages import EventDocument, SensorResult
 from obewatch.records.calibration import BEGINNING_NS, FOREVER_NS, Epoch
 from obewatch.times import to_datetime, to_ns
 from obewatch.units import NS
@@ -25,12 +27,22 @@ class Coverage:
     first: datetime
     last: datetime
     missing_s: float
+    samples: int
 
     @classmethod
     def of(cls, motion: Motion) -> "Coverage":
         last_ns = motion.start_ns + round((len(motion.acceleration_g) - 1) / motion.rate_hz * NS)
-        missing_s = np.count_nonzero(np.isnan(motion.acceleration_g)) / motion.rate_hz
-        return cls(to_datetime(motion.start_ns), to_datetime(last_ns), float(missing_s))
+        missing = int(np.count_nonzero(np.isnan(motion.acceleration_g)))
+        first, last = to_datetime(motion.start_ns), to_datetime(last_ns)
+        return cls(first, last, missing / motion.rate_hz, len(motion.acceleration_g) - missing)
+
+
+def findings(document: EventDocument) -> Iterator[tuple[SensorResult, list[str]]]:
+    """The sensors whose data have faults, with their reasons other than the checks' own."""
+    for sensor in document.sensors:
+        if not sensor.complete or any(component.faults for component in sensor.components):
+            checks = set(rule_reasons(document.rule, sensor.rules[document.rule].comparisons))
+            yield sensor, [reason for reason in sensor.reasons if reason not in checks]
 
 
 def calibrations(evidence: Evidence) -> Iterator[tuple[str, Epoch | None, str]]:

@@ -30,7 +30,7 @@ RULES: Mapping[Rule, str] = {
 }
 TESTS: Mapping[TestName, str] = {
     "spectrum": "Spectrum, 1–10 Hz",
-    "design": "Design spectrum, 2–10 Hz",
+    "design": "Spectrum, 2–10 Hz",
     "average": "2–10 Hz average",
     "pga": "PGA",
     "cav": "CAV",
