@@ -43,6 +43,12 @@ def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
 
 
+def leaves(value):
+    if isinstance(value, dict):
+        return leaves(list(value.values()))
+    return [leaf for each in value for leaf in leaves(each)] if isinstance(value, list) else [value]
+
+
 def write_miniseed(folder, packets):
     folder.mkdir(parents=True, exist_ok=True)
     for packet in packets:
@@ -150,6 +156,12 @@ def test_the_table_and_the_files_tell_the_same_story(strong, tmp_path):
     assert max(float(row["psa_g"] or 0) for row in rows(spectra)) == pytest.approx(1, rel=0.01)
 
 
+def test_outputs_left_beside_the_records_are_not_taken_for_records(strong, tmp_path):
+    files = "--csv", tmp_path / "m.csv", "--spectra-csv", tmp_path / "s.csv"
+    first = analyzed(tmp_path, *strong[1:], *files)
+    assert analyzed(tmp_path, *strong[1:], *files) == first
+
+
 def test_the_models_and_matplotlib_are_loaded_only_when_asked_for(strong):
     imports = obewatch("analyze", *strong, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "obewatch.engine" in imports
@@ -173,7 +185,8 @@ def test_a_site_file_needs_no_sensors(strong, tmp_path):
 
 def test_an_event_folder_gives_the_live_values_again_and_a_drill_stays_one(tmp_path):
     live = archive(tmp_path, shaking(0.1), drill=True)
-    assert analyzed(tmp_path) == live.model_dump(mode="json")
+    # The oscillators are single-precision, and did not start at the same sample.
+    assert leaves(analyzed(tmp_path)) == pytest.approx(leaves(live.model_dump(mode="json")))
 
 
 def test_an_event_folder_judged_by_other_settings_says_what_the_daemon_found(tmp_path):
@@ -256,3 +269,10 @@ def test_a_record_is_never_written_over(strong, tmp_path):
 def test_one_magnitude_is_refused_for_many_earthquakes(strong, tmp_path):
     write_columns(tmp_path / "weak.csv", 0.02)
     assert "2 were found" in refusal(tmp_path, *strong[1:], "--magnitude", 6, "--distance-km", 9)
+
+
+def test_a_terminal_in_a_korean_code_page_gets_the_whole_table(strong):
+    environment = os.environ | {"PYTHONIOENCODING": "cp949"}
+    result = obewatch("analyze", *strong, env=environment, encoding="cp949")
+    assert result.returncode == 0, result.stderr
+    assert "from the Fourier spectrum" in result.stdout

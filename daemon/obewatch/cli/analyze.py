@@ -1,5 +1,7 @@
 """`obewatch analyze`: the verdict on record files, or on events that the daemon kept."""
 
+import sys
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +14,7 @@ from obewatch.errors import InputError
 def command(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="Record files, folders of them, or event folders."),
+        typer.Argument(metavar="PATH", help="Record files, folders of them, or event folders."),
     ],
     inventories: Inventories = None,
     config: Annotated[
@@ -56,6 +58,8 @@ def command(
     from obewatch.config.loader import load_config
     from obewatch.records.earthquakes import find_earthquakes
 
+    if isinstance(sys.stdout, TextIOWrapper):  # a Korean code page, for one, has no en dash
+        sys.stdout.reconfigure(errors="replace")
     outputs = Outputs(report, csv, spectra_csv)
     outputs.check([*paths, *(inventories or []), *filter(None, [config])])
     site = load_config(config) if config else None

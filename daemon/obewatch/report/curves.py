@@ -16,7 +16,7 @@ Span = tuple[float, float]  # in seconds
 GATES_G = np.linspace(0, 0.03, 61)
 LOW_PASS_HZ = 10
 _LOW_PASS_POLES = 8
-_STRONG_ENERGY = (0.001, 0.98)
+_STRONG_ENERGY = (0.001, 0.95)
 
 
 def times_s(motion: Motion, zero_ns: int) -> Floats:

@@ -22,7 +22,7 @@ _MEASURES = (
     "complete",
 )
 _COMPONENT = ("component", *_MEASURES, "cav_least_gs", "cav_greatest_gs", "faults")
-_SPECTRA = ("event_id", "drill", "component", "frequency_hz", "period_s", "psa_g", "fourier_cms")
+_SPECTRA = ("event_id", "component", "frequency_hz", "period_s", "psa_g", "fourier_cms", "drill")
 
 
 def measures_csv(documents: Iterable[EventDocument]) -> str:
