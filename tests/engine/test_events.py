@@ -123,15 +123,13 @@ def test_the_two_checks_may_fail_on_different_components():
     assert document.reasons[1].endswith(f"CAV {cav.value:.3g} g·s on HNZ is above 0.16")
 
 
-def test_cav_near_its_limit_is_borderline():
-    (document,) = Rig().feed(in_order(bursts(90, (40.02, 44.1), size_g=0.0615))).documents
-    assert not document.borderline
-    hum = changed(
-        bursts(90, (40, 43), size_g=0.07),
-        lambda t: 0.02 * np.sin(14 * np.pi * t) * (abs(t - 41.5) < 5),
-        "E",
-    )
-    assert Rig().feed(in_order(hum)).documents[0].borderline
+@pytest.mark.parametrize(("size_g", "borderline"), [(0.07, False), (0.08, True), (0.09, False)])
+def test_cav_that_depends_on_its_windows_is_borderline(size_g, borderline):
+    # Three loud seconds fall into three windows or four, and the fourth adds 0.013 g·s of hum.
+    packets = bursts(90, (36, 40), (43, 47), size_g=0.02)
+    loud = bursts(90, (40, 43), size_g=size_g)
+    packets[0].counts[8000:8600] = loud[0].counts[8000:8600]
+    assert Rig().feed(in_order(packets)).documents[0].borderline == borderline
 
 
 def test_what_was_not_measured_is_null():

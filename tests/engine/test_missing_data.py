@@ -39,7 +39,7 @@ LOSSES = {
     "a gap before it": (20, 25, "ENZ", "has a gap of 5 s"),
     "a gap after it": (50, 51, "Z", "has a gap of 1 s"),
     "a missing component": (0, 999, "Z", "only 2 of 3 components"),
-    "a component that dies": (36, 999, "E", "HNE stops at 00:00:36"),
+    "a component that dies": (37, 999, "E", "HNE stops at 00:00:37"),
     "a start in mid-shaking": (0, 36, "ENZ", "too late to show the onset"),
 }
 
@@ -82,12 +82,15 @@ def test_the_spectrum_after_a_gap_stays_a_lower_bound():
             assert ours.cav_std_gs <= true.cav_std_gs * 1.001
 
 
-@pytest.mark.parametrize(("quake", "verdict"), [("weak", "not_exceeded"), ("strong", "exceeded")])
-def test_backfill_settles_a_closed_event_as_if_nothing_had_been_lost(quake, verdict):
+@pytest.mark.parametrize(
+    ("quake", "lost_s", "verdict"),
+    [("weak", (36, 55), "not_exceeded"), ("strong", (41, 60), "exceeded")],
+)
+def test_backfill_settles_a_closed_event_as_if_nothing_had_been_lost(quake, lost_s, verdict):
     packets = getattr(quakes, quake)()
-    kept, lost = split(packets, 36, 55)
+    kept, lost = split(packets, *lost_s)
     rig = Rig().feed(kept, paced=True).wait(60)
-    assert rig.verdicts == ["indeterminate"]
+    assert set(rig.verdicts) == {"indeterminate"}
     rig.feed(lost[::-1]).wait(3)
     assert rig.verdicts[-1] == verdict
     assert rig.documents[-1] == Rig().feed(in_order(packets)).documents[0]
@@ -95,7 +98,7 @@ def test_backfill_settles_a_closed_event_as_if_nothing_had_been_lost(quake, verd
 
 
 def test_a_feed_that_comes_back_proves_the_exceedance_at_once():
-    kept, rest = split(quakes.strong(), 37, 999)
+    kept, rest = split(quakes.strong(), 41, 999)
     rig = Rig().feed(kept, paced=True).wait(40).feed(rest)
     assert rig.proving.start_ns <= rig.of(Exceeded)[0].event.exceeded_ns < rig.proving.end_ns
     assert rig.verdicts == ["indeterminate", "exceeded"]

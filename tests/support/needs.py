@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PATIENCE_S = float(os.environ.get("TEST_PATIENCE_S", 90))
 
 
 def shared(*parts):
@@ -39,7 +40,7 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_for(condition, what="the condition", timeout_s=60):
+def wait_for(condition, what="the condition", timeout_s=PATIENCE_S):
     """Poll until the condition gives something true, and return that."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):

@@ -21,7 +21,9 @@ def at(second):
 
 
 def quiet(seconds, start_s=0, sensor=SENSOR, rate_hz=RATE_HZ, noise_g=2e-5, seed=0):
-    noise = np.random.default_rng([seed, int(start_s)]).normal(0, noise_g, (3, seconds * rate_hz))
+    noise = np.random.default_rng([seed, abs(int(start_s))]).normal(
+        0, noise_g, (3, seconds * rate_hz)
+    )
     counts = np.rint((noise + np.reshape(OFFSETS_G, (3, 1))) * COUNTS_PER_G).astype(np.int32)
     return [
         Packet(sensor + c, at(start_s), rate_hz, row) for c, row in zip("ENZ", counts, strict=True)

@@ -18,6 +18,7 @@ from obewatch.engine.sensor import Sensor
 from obewatch.engine.series import MAX_PIECE_S, Design, Seed
 from obewatch.engine.snapshot import Snapshot
 from obewatch.errors import InputError
+from obewatch.messages import EventDocument
 from obewatch.records.calibration import Calibration, Epoch, epoch_at
 from obewatch.records.packet import Packet, sensor_of
 from obewatch.units import NS
@@ -57,7 +58,9 @@ def analyze(
     calibration: Calibration,
     config: Config | None = None,
     replica: Replica | None = None,
+    document: EventDocument | None = None,
 ) -> Evidence:
+    """A `document` that is already at hand saves making one, when only the motion is wanted."""
     notes = [] if config else [DEFAULT_NOTE]
     config = config or Config(site=Site(name="analysis"), obe=Obe(design_pga_g=DEFAULT_PGA_G))
     packets = _measurable(packets, notes) if replica is None else packets
@@ -79,8 +82,9 @@ def analyze(
     snapshot = event.snapshot(sensors, closing=True, whole_input=replica is None)
     name_s = start_s if snapshot.trigger_ns is None else int(snapshot.window.loud_s[0])
     name = replica.event_id if replica else event_id(config.site.name, name_s)
-    document = describe(replace(snapshot, event_id=name))
-    document.notes = notes
+    if document is None:
+        document = describe(replace(snapshot, event_id=name))
+        document.notes = notes
     parts = [part for sensor in snapshot.sensors for part in sensor.parts]
     return Evidence(document, {p.id: p.motion for p in parts if p.motion}, config, calibration)
 

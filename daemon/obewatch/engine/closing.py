@@ -10,6 +10,7 @@ from obewatch.criteria.limits import Limits
 from obewatch.engine.evidence import Motion, aligned
 from obewatch.engine.tally import Part
 from obewatch.measures.cav import cav_gs, cav_range_gs
+from obewatch.measures.compiled import Floats
 from obewatch.measures.fourier_intensity import fourier_intensity
 from obewatch.measures.jma import jma_a0_gal
 from obewatch.measures.motion import pgv_cms, strong_motion
@@ -23,11 +24,16 @@ from obewatch.messages import FourierIntensity, FourierSpectrum, Spectrum, round
 from obewatch.units import NS
 
 
-def closing_measures(motion: Motion, limits: Limits, gate_g: float) -> dict[str, Any]:
-    """Fields of a Component. Missing samples count as rest."""
+def closing_measures(
+    motion: Motion, limits: Limits, judged_g: Floats, gate_g: float
+) -> dict[str, Any]:
+    """Fields of a Component, given its spectrum as judged. Missing samples count as rest."""
     samples, rate_hz = np.nan_to_num(motion.acceleration_g), motion.rate_hz
     frequency_hz = np.union1d(standard_frequencies(rate_hz).round(9), limits.frequency_hz.round(9))
     psa_g = response_spectrum(samples, rate_hz, frequency_hz)
+    if not np.isnan(motion.acceleration_g).any():
+        # So that a plot can never contradict the check beside it.
+        psa_g[np.searchsorted(frequency_hz, limits.frequency_hz.round(9))] = judged_g
     fourier_hz, amplitude_cms = fourier_spectrum(samples, rate_hz)
     duration_s, rms_g = strong_motion(samples, rate_hz) or (None, None)
     return {

@@ -149,7 +149,8 @@ def _component(sensor: SensorSnapshot, part: Part, config: Config, spectrum: boo
     if part.limits and part.total is not None:
         measures = live_measures(part.limits, part.total, with_spectrum=spectrum)
         if part.motion and not sensor.window.open:
-            measures |= closing.closing_measures(part.motion, part.limits, config.obe.cav_gate_g)
+            judged_g, gate_g = part.total[PSA:], config.obe.cav_gate_g
+            measures |= closing.closing_measures(part.motion, part.limits, judged_g, gate_g)
     return Component(
         id=part.id,
         vertical=part.vertical,

@@ -6,23 +6,17 @@ than the swings before it make credible, or drives the velocity further than it 
 from. Then it holds the stream until the ground vouches for it, or until it is plainly a fault.
 """
 
-import math
-
 import numpy as np
-from scipy.ndimage import median_filter
 
 from obewatch.engine.layout import (
     CLIPPED,
     DRIFT,
     FROZEN,
-    SPIKE,
-    STEP,
     STUCK,
     Record,
     Records,
     Samples,
 )
-from obewatch.engine.ring import read
 from obewatch.measures.compiled import compiled
 
 WARM_UP_S = 2.0
@@ -37,10 +31,6 @@ STILL_S = 0.1
 LULL_S = 3.0
 LOOK_BACK_S = 16.0
 SUDDEN = 4.0  # times the recent peak, in one sample
-HARMLESS = (
-    2.5  # times the trigger: a blip no larger is let through, unless a fault came just before
-)
-WARY_S = 30
 
 VELOCITY_LEAK_S = 3.0
 VELOCITY_GS = 0.05  # 49 cm/s, and under a third of the CAV limit
@@ -98,9 +88,10 @@ def turn(guard: Record, settings: Record, row: Record) -> None:
         guard.hum = min(row.high - row.low, 1.02 * guard.hum + 1e-7, settings.trigger_g / 2)
     learning = quiet and guard.calm == 0 if guard.rested else guard.held_from < 0
     if settings.tracking and learning and guard.count:
-        guard.weight = min(guard.weight + seconds, BASELINE_S)
+        # Quicker after a fault, which may have a tail.
+        guard.weight = min(guard.weight + seconds, WARM_UP_S if guard.wary else BASELINE_S)
         guard.baseline += guard.total / settings.rate_hz / guard.weight
-        young = guard.weight < BASELINE_S / 4
+        young = guard.weight < BASELINE_S
         guard.anchor += (guard.baseline - guard.anchor) * (1 if young else seconds / DRIFT_S)
     guard.total = guard.peak = 0
     guard.count = 0
@@ -230,46 +221,3 @@ def examine(
                 guard.held_from, cursor.released = -1, n + 1
         cursor.examined = row.first + row.count
     return False
-
-
-def repair(guard: Record, settings: Record, raw: Samples, motion: Samples, stop: int) -> int:
-    """Decide on the held samples, mend their motion if they are a fault, and give its flag."""
-    rate_hz, trigger_g = float(settings["rate_hz"]), float(settings["trigger_g"])
-    first, second = int(guard["held_from"]), math.ceil(rate_hz)
-    context = read(raw, max(0, min(first - second, stop - 4 * second)), stop)
-    held = read(motion, first, stop)
-    level_g = float(np.median(context[-second:]))
-
-    def shaking(samples: Samples, peak_g: float) -> bool:
-        size, ends = peak_g * SMALL_SHARE, range(len(samples), 0, -second // 4)
-        hum = float(guard["hum"])
-        return any(count_legs(samples, 0, end, rate_hz, size, hum, SMALL_LEGS)[0] for end in ends)
-
-    flag = 0
-    peak_at = int(np.abs(held).argmax())
-    peak_g = abs(float(held[peak_at]))
-    lone = np.abs(held[max(peak_at - 2, 0) : peak_at + 3]).sum() < 1.5 * peak_g
-    harmless = peak_g <= min(settings["gate_g"], HARMLESS * trigger_g) and not guard["wary"]
-    if guard["swing_from"] >= 0 or abs(level_g - guard["baseline"]) > trigger_g / 2:
-        # A running median follows a step or a decay, and passes over shaking.
-        flag = STEP
-        held = (context - median_filter(context, 2 * second + 1, mode="reflect"))[-len(held) :]
-        peak_g = float(np.abs(held).max())
-        guard["baseline"] = guard["anchor"] = guard["top"] = guard["bottom"] = level_g
-        guard["weight"] = 1
-    elif not harmless and (lone or not shaking(context, peak_g)):
-        flag = SPIKE
-        peak_g /= SUDDEN
-
-    if flag:
-        # Keep what is left only as far as its own swings vouch for it.
-        while peak_g > trigger_g and not shaking(np.where(abs(held) > peak_g, 0, held), peak_g):
-            peak_g /= 2
-        held[abs(held) > max(peak_g, 0.99 * trigger_g)] = 0
-        motion[np.arange(first, stop) % len(motion)] = held
-        guard["envelope"] = guard["peak"] = np.abs(held).max()
-        guard["calm"] = guard["total"] = guard["count"] = guard["velocity"] = 0
-        guard["wary"] = WARY_S
-    guard["doubted"] = guard["sudden"] = guard["held_peak"] = guard["leaning"] = 0
-    guard["held_from"] = guard["swing_from"] = -1
-    return flag

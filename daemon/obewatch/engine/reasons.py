@@ -69,7 +69,7 @@ def event_reasons(
     verdicts = [sensor.verdict for sensor in voters]
     exceeded, cleared = verdicts.count("exceeded"), verdicts.count("not_exceeded")
     if verdict == "exceeded" and exceeded < needed:
-        yield "The exceedance was proven by data that are no longer at hand"
+        yield "The exceedance was proven by data that this revision does not include"
     if cut_short:
         yield "The shaking outlasted the longest event, so this is only a part of it"
     if len(voters) != 1:

@@ -15,6 +15,7 @@ from obewatch.criteria.rules import Test
 from obewatch.engine import guard, layout, ring, seconds
 from obewatch.engine.evidence import Motion
 from obewatch.engine.layout import NEVER, Records, Samples
+from obewatch.engine.repair import repair
 from obewatch.engine.seconds import Total
 from obewatch.measures.oscillators import CHANGE, LANES, PEAK, RESPONSE, Bank, make_bank
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
@@ -26,7 +27,7 @@ MAX_PIECE_S = 10
 UPSAMPLER_REACH, _BETA = 8, 6.0
 _FULL_SCALE_SHARE = 0.98
 _NOTHING = np.zeros(0)
-_SEED_FIELDS = ("baseline", "weight", "anchor", "rested", "calm", "hum", "quantum")
+_SEED_FIELDS = ("baseline", "weight", "anchor", "rested", "calm", "wary", "hum", "quantum")
 
 Seed = Mapping[str, float]
 """The guard's slow state at some moment, from which a new series takes up."""
@@ -259,11 +260,14 @@ class Series:
 
     def _repair(self) -> None:
         cursor, stop = self._cursor, int(self._cursor["examined"])
-        flag = guard.repair(self._guard, self._settings[0], self._raw, self._motion, stop)
-        for number in range(cursor["summed_row"], cursor["examined_row"] + 1):
-            row = self._rows[number % len(self._rows)]
-            if row["summed"] < row["count"]:
-                row["flags"] |= flag
+        numbers = range(cursor["summed_row"], cursor["examined_row"] + 1)
+        rows = [self._rows[number % len(self._rows)] for number in numbers]
+        rows = [row for row in rows if row["summed"] < row["count"]]
+        gap = rows[-1]["run_first"] > self._guard["held_from"]
+        interrupted = gap or any(row["flags"] & layout.FROZEN for row in rows)
+        flag = repair(self._guard, self._settings[0], self._raw, self._motion, stop, interrupted)
+        for row in rows:
+            row["flags"] |= flag
         cursor["released"] = stop
 
     def _first_safe_row(self) -> int:

@@ -77,7 +77,8 @@ def write_archive(
         exclude={"settings": _LEFT_OUT},
     ).encode()
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / REPORT).unlink(missing_ok=True)  # it tells of an earlier revision
+    for stale in [folder / REPORT, *folder.glob("*.csv")]:  # they tell of an earlier revision
+        stale.unlink(missing_ok=True)
     for name, data in files.items():
         write_whole(folder / name, data)
 
@@ -114,6 +115,15 @@ def is_archive(folder: Path) -> bool:
 
 def analyze_archive(folder: Path, config: Config | None = None) -> Evidence:
     """Judge the records again as the daemon did, or by other settings."""
+    return _evidence(folder, config, again=True)
+
+
+def archived_evidence(folder: Path) -> Evidence:
+    """The daemon's own document, with the motion behind it."""
+    return _evidence(folder, None, again=False)
+
+
+def _evidence(folder: Path, config: Config | None, *, again: bool) -> Evidence:
     try:
         manifest = Manifest.model_validate_json(_read(folder / MANIFEST))
     except ValidationError as error:
@@ -135,14 +145,12 @@ def analyze_archive(folder: Path, config: Config | None = None) -> Evidence:
         settings = (
             config if config.sensors else config.model_copy(update={"sensors": settings.sensors})
         )
-    evidence = analyze(packets, manifest.calibration, settings, manifest.replica)
+    stored = EventDocument.model_validate_json(_read(folder / DOCUMENT))
+    inputs = packets, manifest.calibration, settings, manifest.replica
+    evidence = analyze(*inputs, document=None if again else stored)
+    for name in ("drill", "instance", "revision"):
+        setattr(evidence.document, name, getattr(stored, name))
     return replace(evidence, files=list(manifest.sha256.items()), self_test=manifest.self_test)
-
-
-def archived_evidence(folder: Path) -> Evidence:
-    """The daemon's own document, with the motion behind it."""
-    evidence = analyze_archive(folder)
-    return replace(evidence, document=EventDocument.model_validate_json(_read(folder / DOCUMENT)))
 
 
 def files_of(folder: Path) -> dict[str, Path]:
