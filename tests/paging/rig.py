@@ -166,7 +166,7 @@ async def station(folder, paging, instance="a", *, drill=False, name="plant"):
     (folder / instance).mkdir(exist_ok=True)
     ledger = Ledger(folder / instance)
     alarms, outbox = Alarms(origin, await ledger.alarms()), Outbox(ledger)
-    alarms.listeners.append(lambda alarm: ledger.add_alarm_change(alarm, alarm.model_dump_json()))
+    alarms.listeners.append(ledger.add_alarm_change)
     await outbox.load()
     pager = Pager(config, origin, alarms, outbox, ledger)
     running = asyncio.create_task(pager.run())

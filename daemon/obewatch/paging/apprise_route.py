@@ -35,7 +35,7 @@ class _Confidant(logging.Handler):
 for _name in _TALKATIVE:
     logging.getLogger(_name).propagate = False
     logging.getLogger(_name).addHandler(_Confidant())
-logging.getLogger("apprise").setLevel(logging.WARNING)
+    logging.getLogger(_name).setLevel(logging.WARNING)
 
 
 def load_service(settings: AppriseRoute) -> apprise.Apprise:
