@@ -123,6 +123,7 @@ class Plant(Site):
 
     def wait_for_report(self, event_id):
         def files():
+            assert not self.alarm("storage"), self.alarm("storage")["text"]
             return next(e["files"] for e in self.api("events") if e["event_id"] == event_id)
 
         wait_for(lambda: "report.html" in files(), "the report", 200)

@@ -53,6 +53,8 @@ def test_an_exceedance_is_announced_acknowledged_and_reset(plant, visit):
     plant.ground.shake(WEAK)
     headline(page).to_have_text("EARTHQUAKE: ASSESSING")
     expect(page.locator("#scope [aria-pressed=true]")).to_have_text("Earthquake in progress")
+    expect(page.locator("#cav .reading").first).to_have_text(re.compile(r"0\.0[1-9]"))
+    expect(page.locator('#spectrum .curve[d*="L"]')).to_have_count(3)
     plant.ground.settle()
     headline(page).to_have_text("NORMAL: OBE NOT EXCEEDED")
     expect(page.locator("#scope")).to_contain_text("recorded values, not live")

@@ -86,7 +86,7 @@ async def act(request: web.Request) -> web.Response:
         raise web.HTTPBadRequest(text=_first_mistake(error)) from None
     action = Action(time=now(), **asked.model_dump(exclude={"minutes"}))
     try:
-        return reply(request.app[MONITOR].act(action, asked.minutes))
+        return reply(await request.app[MONITOR].act(action, asked.minutes))
     except Refused as refusal:
         raise web.HTTPConflict(text=str(refusal)) from None
 

@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from obewatch.messages import Alarm, EventDocument, Health
 from obewatch.web import views
 from obewatch.web.monitor import Monitor, News
+from obewatch.web.ongoing import Ongoing
 from obewatch.web.recent import Recent
 
 TICK_S = 0.5
@@ -39,12 +40,14 @@ class Board:
         self._made: dict[tuple[str, str | None], _Made] = {}
         self._news: dict[object, News] = {}
         self._timer: asyncio.TimerHandle | None = None
-        self._recall = asyncio.create_task(self._keep_recent())
+        self._ongoing = Ongoing(monitor, lambda: self._renew("events"))
+        self._tasks = [asyncio.create_task(job()) for job in (self._keep_recent, self._ongoing.run)]
         monitor.listeners.append(self._note)
 
     def close(self) -> None:
         self._monitor.listeners.remove(self._note)
-        self._recall.cancel()
+        for task in self._tasks:
+            task.cancel()
         if self._timer:
             self._timer.cancel()
 
@@ -134,7 +137,10 @@ class Board:
 
     def _events(self, sensor: str) -> views.View:
         """The latest event, and the one that the banner is about if that is another."""
-        latest = self._monitor.open_event(sensor) or self._recent.latest()
+        latest = self._recent.latest()
+        fresh = self._ongoing.since(latest, sensor)
+        if latest and fresh and fresh.verdict == latest.verdict:
+            latest = fresh
         event_id = self._monitor.obe().event_id
         held = None if latest and latest.event_id == event_id else self._recent.document(event_id)
-        return {"latest": views.event(latest, sensor), "held": views.event(held, sensor)}
+        return {"latest": views.event(latest, sensor, fresh), "held": views.event(held, sensor)}

@@ -1,6 +1,9 @@
 """The latest events, kept at hand so that no update of the dashboard waits for the disk."""
 
+from contextlib import suppress
+
 from obewatch.messages import EventDocument
+from obewatch.store.archive import REPORT
 from obewatch.web.bodies import EventSummary
 from obewatch.web.monitor import Monitor
 
@@ -53,10 +56,12 @@ class Recent:
         return self.document(self._latest_id())
 
     def summaries(self) -> list[EventSummary]:
-        return [
-            summary.model_copy(update={"files": [*self._monitor.event_files(event_id)]})
-            for event_id, summary in self._summaries.items()
-        ]
+        """A folder is looked into only until its report, the last file, has appeared."""
+        for event_id, summary in self._summaries.items():
+            if not summary.open and REPORT not in summary.files:
+                with suppress(OSError):  # the storage alarm tells of that
+                    summary.files = [*self._monitor.event_files(event_id)]
+        return [*self._summaries.values()]
 
     def _latest_id(self) -> str | None:
         return next((key for key, each in self._summaries.items() if not each.merged_into), None)

@@ -60,10 +60,13 @@ def witness(document: EventDocument) -> SensorResult | None:
     return min(voters, key=lambda sensor: sensor.verdict != document.verdict, default=None)
 
 
-def event(document: EventDocument | None, sensor_id: str) -> View | None:
+def event(
+    document: EventDocument | None, sensor_id: str, drawn: EventDocument | None = None
+) -> View | None:
+    """`drawn` has the sensor's spectra, which the revisions of an open event lack."""
     if document is None:
         return None
-    shown = next((sensor for sensor in document.sensors if sensor.id == sensor_id), None)
+    shown = next((sensor for sensor in (drawn or document).sensors if sensor.id == sensor_id), None)
     first = witness(document)
     return document.model_dump(
         include={"event_id", "drill", "open", "rule", "rules", "verdict", "triggered_at", "start"}

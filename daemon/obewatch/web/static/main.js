@@ -42,6 +42,7 @@ function draw() {
   update(element("drill"), words.drillNotice);
   update(element("header"), header(obe, now));
   update(element("banner"), trouble ? lostBanner(trouble, heard, now) : banner(feed, now));
+  element("banner").style.setProperty("--letters", document.querySelector("h1").textContent.length);
 
   const view = trouble ? null : { feed, chosen, now, shown: measured(feed, chosen.period) };
   for (const [id, panel] of Object.entries(PANELS)) {

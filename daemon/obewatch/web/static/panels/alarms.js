@@ -14,7 +14,10 @@ export function alarmTitle({ kind, subject, event_id, drill }) {
   return [drill && words.drill, ...title].filter(Boolean).join(" · ");
 }
 
-const rank = (alarm) => (alarm.state === "shelved" ? 2 : alarm.active ? 0 : 1);
+function rank(alarm) {
+  if (isVerdict(alarm)) return 0;
+  return alarm.state === "shelved" ? 3 : alarm.active ? 1 : 2;
+}
 
 export function alarms({ feed, now }) {
   const shelved = feed.alarms.filter((alarm) => alarm.state === "shelved");

@@ -3,6 +3,7 @@
 import { h, heading } from "../dom.js";
 import { NONE, figure } from "../format.js";
 import { words } from "../language.js";
+import { measured } from "../reading.js";
 
 const CLASSES = ["0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7"];
 
@@ -11,12 +12,15 @@ const spelt = (name) => name.replace("-", "−");
 const row = (name, value, kind) => h("div", { class: kind }, h("dt", {}, name), h("dd", {}, value));
 
 export function intensity({ feed, shown }) {
-  const { jma, components, rules } = shown;
+  const { components, rules } = shown;
+  // Soon after another earthquake, an open event has no intensity of its own yet.
+  const borrowed = shown.event?.open && !shown.jma?.class;
+  const jma = borrowed ? measured(feed, "live").jma : shown.jma;
   const peaks = components.map((each) => each.pga_g).filter((g) => g != null);
   const atLeast = jma?.components < 3 ? "≥ " : "";
-  const remark = jma?.class
-    ? jma.intensity >= 0 && words.instrumental(jma.intensity.toFixed(1))
-    : shown.event?.open && words.notYet;
+  const remark = borrowed
+    ? words.periods.live(feed.live?.window_s ?? 60)
+    : jma?.class && jma.intensity >= 0 && words.instrumental(jma.intensity.toFixed(1));
   const steps = CLASSES.map((name, index) =>
     h("i", { class: index <= CLASSES.indexOf(jma?.class) && "reached" }, spelt(name)),
   );

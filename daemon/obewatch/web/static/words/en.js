@@ -90,7 +90,6 @@ export default {
   limit: "limit",
   above: "Above limit",
   within: "Within limit",
-  notYet: "not known yet",
   instrumental: (value) => `instrumental ${value}`,
   rules: { "rg1.166": "RG 1.166", epri: "EPRI", "pga-or-spectrum": "PGA or spectrum" },
   verdicts: {

@@ -92,7 +92,6 @@ export default {
   limit: "기준",
   above: "기준 초과",
   within: "기준 이내",
-  notYet: "산출 전",
   instrumental: (value) => `계측진도 ${value}`,
   rules: { "rg1.166": "RG 1.166", epri: "EPRI", "pga-or-spectrum": "PGA 또는 스펙트럼" },
   verdicts: {
