@@ -15,11 +15,12 @@ def pages(webhook):
     return [page["commonLabels"] for page in webhook.got("control-room")]
 
 
-async def drained(webhook, daemon):
-    """The critical pages so far. A last one, raised now and awaited, shows none is on its way."""
+async def occurrences(webhook, daemon, expected):
+    """Those that were paged. A last page, raised once they are in, shows none is on its way."""
+    await until(lambda: len(pages(webhook)) >= expected, f"{expected} pages")
     daemon.alarms.set("self_test", None, "the marker")
     await until(lambda: any("SelfTest" in page["alertname"] for page in pages(webhook)))
-    return [page for page in pages(webhook) if "SelfTest" not in page["alertname"]]
+    return sorted(page["occurrence"] for page in pages(webhook) if "occurrence" in page)
 
 
 async def test_a_page_is_pushed_without_waiting_for_a_renewal(tmp_path, alertmanager, monkeypatch):
@@ -57,7 +58,7 @@ async def test_two_daemons_make_one_page_for_each_earthquake(tmp_path, alertmana
             await a.settle()
             b.exceed(f"plant-00{minute}00Z")  # its feed triggered a second later
             await b.settle()
-        assert [page["occurrence"] for page in await drained(webhook, a)] == ["1", "2", "3"]
+        assert await occurrences(webhook, a, 3) == ["1", "2", "3"]
 
 
 async def test_a_restart_keeps_the_count_of_earthquakes(tmp_path, alertmanager, webhook):
@@ -68,7 +69,7 @@ async def test_a_restart_keeps_the_count_of_earthquakes(tmp_path, alertmanager, 
         await a.settle()
     async with station(tmp_path, alertmanager.route()) as a:
         a.exceed("second")
-        assert [page["occurrence"] for page in await drained(webhook, a)] == ["1", "2"]
+        assert await occurrences(webhook, a, 2) == ["1", "2"]
 
 
 async def test_an_alert_lasts_until_both_daemons_let_go(tmp_path, stopped_alertmanager, webhook):
