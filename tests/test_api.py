@@ -141,6 +141,22 @@ def test_a_scaled_stream_is_not_scaled_twice(stream, inventory):
     assert peaks(stream, units="m/s2") == expected
 
 
+def test_a_stream_scaled_by_hand_is_refused_and_a_detrended_one_is_not(stream, inventory):
+    for trace in stream:
+        trace.data = np.rint(trace.data / 10_000)  # faint
+    assert obewatch.analyze(stream.detrend("linear"), inventory).verdict == "not_exceeded"
+    for trace in stream:
+        trace.data = trace.data / 21.4
+    with pytest.raises(InputError, match="not whole counts"):
+        obewatch.analyze(stream, inventory)
+
+
+def test_the_settings_can_calibrate(stream, inventory):
+    sensors = [{"id": "XX.SIM..HN", "counts_per_g": 2_097_152}]
+    event = obewatch.analyze(stream, config={"obe": {"design_pga_g": 0.1}, "sensors": sensors})
+    assert event.exceeded_at == obewatch.analyze(stream, inventory).exceeded_at
+
+
 def test_the_vertical_can_be_named(stream, inventory):
     for number, trace in enumerate(stream.remove_sensitivity(inventory), 1):
         trace.stats.channel = f"HN{number}"

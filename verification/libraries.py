@@ -39,7 +39,7 @@ _TOLERANCES = {
 }
 
 
-def _pyrotd() -> Any:
+def import_pyrotd() -> Any:
     """pyrotd asks pkg_resources for its version, and setuptools no longer has that module."""
     stand_in = SimpleNamespace(get_distribution=metadata.distribution)
     with mock.patch.dict(sys.modules, pkg_resources=stand_in):
@@ -100,7 +100,7 @@ def _pairs(trace: Trace, eqsig: Any, pyrotd: Any) -> Iterator[tuple[Any, Any] | 
 
 
 def section(sensors: Sequence[Sensor]) -> Section:
-    eqsig, pyrotd = importlib.import_module("eqsig"), _pyrotd()
+    eqsig, pyrotd = importlib.import_module("eqsig"), import_pyrotd()
     traces = [trace for sensor in sensors if sensor.triggered for trace in sensor.traces]
     cases: dict[str, list[Case]] = {what: [] for what in _TOLERANCES}
     for trace in traces:

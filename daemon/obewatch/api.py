@@ -26,6 +26,7 @@ from obewatch.measures import cav, motion, spectrum
 from obewatch.measures.jma import jma_a0_gal
 from obewatch.messages import EventDocument as EventDocument
 from obewatch.messages import Jma as Jma
+from obewatch.records.inventory import site_calibration
 from obewatch.records.scaling import MAX_PLAUSIBLE_G
 from obewatch.records.streams import recording_from_obspy
 
@@ -47,7 +48,7 @@ def analyze(
         stream: An ObsPy Stream or Trace, unfiltered. Gaps and masked samples count as missing.
         inventory: The ObsPy Inventory that turns its counts into acceleration.
         config: A site file's path, or its sections as a dict. It gives the rule, the limits and
-            the sensors' roles, but not their calibration. Without it, every accelerometer is
+            the sensors' roles and calibration. Without it, every accelerometer is
             free-field, against RG 1.60 at 0.1 g.
         units: Without an inventory, the unit of the samples, such as "g", "gal" or "m/s2".
             With one, the unit of a sensitivity that is not stated per acceleration.
@@ -66,8 +67,11 @@ def analyze(
     for name, text in (("units", units), ("vertical", vertical)):
         if not isinstance(text, str | None):
             raise InputError(f"{name} must be a string, not {type(text).__name__}")
+    known = site_calibration(site.sensors if site else ())
     try:
-        recording = recording_from_obspy(stream, inventory, units=units, vertical=vertical)
+        recording = recording_from_obspy(
+            stream, inventory, units=units, vertical=vertical, known=known
+        )
     except InputError as error:
         raise InputError(_as_arguments(str(error))) from None
     document = analysis.analyze(recording.packets, recording.calibration, site).document

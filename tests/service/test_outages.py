@@ -47,7 +47,8 @@ def test_a_step_alarms_as_a_sensor_fault_and_returns(site, heard):
     site.start().feed.send(quakes.changed(quakes.quiet(80), lambda t: 0.2 * (t > 20), "N"))
     assert "HNN: a step" in heard.wait("alarm", kind="sensor_fault")["text"]
     heard.wait("alarm", kind="sensor_fault", state="returned")
-    assert any(h["sensors"][0]["channels"][1]["faults"] == ["step"] for h in heard.all("health"))
+    channels = [c for health in heard.all("health") for c in health["sensors"][0]["channels"]]
+    assert {c["id"] for c in channels if c["faults"] == ["step"]} == {"XX.SIM..HNN"}
     assert heard.states() == ["normal"]
 
 

@@ -151,13 +151,21 @@ class Site:
     def token(self):
         return (self.data / "token").read_text().strip()
 
-    def get(self, path):
+    def get(self, path, **options):
         """The status and the text."""
         try:
-            with _DIRECT.open(self.url + path, timeout=30) as response:
+            with _DIRECT.open(
+                urllib.request.Request(self.url + path, **options), timeout=30
+            ) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
+
+    def act(self, action, target="all"):
+        """An operator's action. Gives the HTTP status."""
+        body = json.dumps({"action": action, "target": target, "by": "test", "reason": "test"})
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
+        return self.get("/api/v1/actions", data=body.encode(), headers=headers)[0]
 
     def metric(self, name, **labels):
         """The sum of the samples of `obewatch_<name>` with these labels; None if there is none."""

@@ -5,6 +5,7 @@ its functions, so that `--help` stays quick.
 """
 
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Annotated
@@ -54,6 +55,10 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name that the locale lacks is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="obewatch")
     except ObewatchError as error:

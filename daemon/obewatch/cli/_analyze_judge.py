@@ -10,7 +10,7 @@ from obewatch.engine.analysis import analyze
 from obewatch.engine.evidence import Evidence
 from obewatch.messages import EventDocument
 from obewatch.records.earthquakes import Group
-from obewatch.records.inventory import sensor_calibration
+from obewatch.records.inventory import site_calibration
 from obewatch.report.wording import printable, words
 from obewatch.store.archive import DOCUMENT, MANIFEST, analyze_archive, is_archive
 
@@ -23,7 +23,7 @@ class Judge:
         # An event folder has its own calibration, and is judged even if the inventories are gone.
         needed = not all(is_archive(group.folder) for group in groups)
         sensors = site.sensors if site and needed else []
-        self._known = {name: each for s in sensors for name, each in sensor_calibration(s).items()}
+        self._known = site_calibration(sensors)
 
     def evidence(self, group: Group) -> Evidence:
         evidence = self._again(group.folder) if is_archive(group.folder) else self._afresh(group)
@@ -44,9 +44,6 @@ class Judge:
         self.files_read += [folder / MANIFEST, *(folder / name for name, _ in evidence.files)]
         document = evidence.document
         recorded = EventDocument.model_validate_json((folder / DOCUMENT).read_bytes())
-        # The samples cannot tell these. Above all, a drill must stay a drill.
-        for field in ("drill", "instance", "revision", "merged_into"):
-            setattr(document, field, getattr(recorded, field))
         if self._site or document.verdict != recorded.verdict:
             basis = "by the site file" if self._site else "from its folder"
             verdict = f"{words(recorded.verdict)}, by {recorded.rule}"

@@ -1,11 +1,11 @@
 """Tries a site's sources and broker once, and prints what they show."""
 
 import asyncio
-import logging
 from collections.abc import Iterator, Mapping
 
 import aiomqtt
 
+from obewatch.alerts.connection import Connection
 from obewatch.config.connections import Mqtt
 from obewatch.config.site import Config
 from obewatch.records.calibration import Calibration, epoch_at
@@ -66,20 +66,9 @@ def _channels(
 
 async def _broker(settings: Mqtt) -> Line:
     """Under a random name, so that a running daemon is not thrown off."""
-    logging.getLogger("mqtt").disabled = True
-    place, login = (
-        f"broker at {settings.host}:{settings.port}",
-        (settings.username, settings.password()),
-    )
+    place = f"broker at {settings.host}:{settings.port}"
     try:
-        async with aiomqtt.Client(
-            settings.host,
-            settings.port,
-            username=login[0],
-            password=login[1],
-            tls_context=settings.tls_context(),
-            timeout=settings.keepalive_s,
-        ):
+        async with Connection(settings):
             return f"{place}: connected", None
     except aiomqtt.MqttError as error:
         return place, str(error)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -29,7 +29,7 @@ def _sensor_id(text: str) -> str:
 class Site(Section):
     name: Name
     instance: Name = "a"
-    data_dir: Location = Field(default=Path("data"), validate_default=True)
+    data_dir: Location = Field(default=cast(Path, "data"), validate_default=True)
 
 
 class Amplification(Section):

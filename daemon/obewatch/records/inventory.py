@@ -163,3 +163,8 @@ def _with_settings(sensor: Sensor, calibration: Calibration) -> Calibration:
         ]
         for channel, epochs in calibration.items()
     }
+
+
+def site_calibration(sensors: Iterable[Sensor]) -> Calibration:
+    """Every channel of these sensors."""
+    return {name: each for sensor in sensors for name, each in sensor_calibration(sensor).items()}

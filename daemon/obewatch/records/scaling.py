@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from obewatch.errors import InputError
 from obewatch.records.calibration import Calibration, Epoch, epoch_at
 from obewatch.records.component import Component
@@ -15,7 +17,7 @@ from obewatch.times import iso
 # The strongest ground motion on record is under 5 g.
 MAX_PLAUSIBLE_G = 20.0
 _FAINTEST_NOMINAL_G = 1e-6
-_FAINT_G = 1e-3
+_FAINT_G, _MAX_GAL = 1e-3, 5000
 _HOUSEKEEPING_HZ = 10.0
 
 Lookup = Callable[[str, int, int], Sequence[Entry]]
@@ -45,6 +47,7 @@ class Scaling:
         in_counts = one.in_counts and (not stated or one.is_whole())
         if in_counts and (known := self.known.get(one.seed_id or likely_id)):
             one.orient(vertical=(epoch_at(known, one.span_ns[0]) or known[-1]).vertical)
+            _refuse_twice_scaled(one, known[-1])
             return list(known)
         if in_counts and one.seed_id and self.lookup:
             entries = self.lookup(one.seed_id, *one.span_ns)
@@ -132,14 +135,20 @@ class Scaling:
             one.orient(vertical=epochs[-1].vertical)
         if any(g_per(entry.unit) is None for entry in current):
             self.notes.append(f"{one.seed_id}: {epochs[-1].origin}")
-        self._doubt_twice_scaled(one, epochs[-1])
+        _refuse_twice_scaled(one, epochs[-1])
         return epochs
 
-    def _doubt_twice_scaled(self, one: Component, epoch: Epoch) -> None:
-        if not one.is_whole() and one.peak() * abs(epoch.g_per_count) < _FAINT_G:
-            self.notes.append(
-                f"{one.seed_id} is very faint, and its samples are not whole counts: if they are "
-                "acceleration already, leave out the inventory and give --units"
+
+def _refuse_twice_scaled(one: Component, epoch: Epoch) -> None:
+    """Acceleration scaled again would clear any earthquake. Counts less a trend still pass."""
+    gain, peak = abs(epoch.g_per_count), 0 if one.is_whole() else one.peak()
+    if 0 < peak < _MAX_GAL and gain * max(peak, 1) < _FAINT_G:
+        steps = np.concatenate([np.diff(packet.counts) for packet in one.packets])
+        if np.any(abs(steps - np.rint(steps)) > 0.01) or not np.any(abs(steps) > 0.5):
+            raise InputError(
+                f"{one.name} is very faint, and its samples are not whole counts; if they are "
+                "acceleration already, leave out the inventory and give --units, and if they are "
+                "filtered counts, give the raw record"
             )
 
 

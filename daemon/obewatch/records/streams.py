@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from obewatch.errors import InputError
+from obewatch.records.calibration import Calibration
 from obewatch.records.component import Component
 from obewatch.records.formats import knet, sac
 from obewatch.records.formats.traces import component_of
@@ -14,7 +15,12 @@ from obewatch.records.recording import Recording, assemble, checked_options
 
 
 def recording_from_obspy(
-    stream: Any, inventory: Any = None, *, units: str | None = None, vertical: str | None = None
+    stream: Any,
+    inventory: Any = None,
+    *,
+    units: str | None = None,
+    vertical: str | None = None,
+    known: Calibration | None = None,
 ) -> Recording:
     """Neither is changed. Without an inventory, `units` is the unit of the samples."""
     options = checked_options(units, None, vertical)
@@ -31,7 +37,7 @@ def recording_from_obspy(
     def lookup(channel: str, _start_ns: int, _end_ns: int) -> Sequence[Entry]:
         return channels.get(channel, ())
 
-    return assemble(components, options, None if inventory is None else lookup, {})
+    return assemble(components, options, None if inventory is None else lookup, known or {})
 
 
 def _component(trace: Any, channels: dict[str, list[Entry]]) -> Component:

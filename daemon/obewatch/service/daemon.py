@@ -207,9 +207,7 @@ class Daemon:
         deadline, publisher = time.monotonic() + DRAIN_S, self.publisher
         while time.monotonic() < deadline:
             await asyncio.sleep(0.02)
-            if not self.book.waiting and not (
-                publisher and publisher.connected and not publisher.idle
-            ):
+            if not self.book.waiting and not (publisher and publisher.busy):
                 return
 
     def _changed(self, changes: list[Change]) -> None:

@@ -54,10 +54,11 @@ class View:
         found = self._daemon.engine.sensors.get(sensor)
         return window.traces(found, self.origin, points) if found else None
 
-    def open_event(self, sensor: str | None = None) -> EventDocument | None:
+    async def open_event(self, sensor: str | None = None) -> EventDocument | None:
         if (event := self._open_event()) is None:
             return None
-        return self._stamped(describe(self._daemon.engine.snapshot(event), [sensor or ""]))
+        snapshot = self._daemon.engine.snapshot(event)
+        return self._stamped(await asyncio.to_thread(describe, snapshot, [sensor or ""]))
 
     async def events(self, limit: int, before: str | None = None) -> list[EventDocument]:
         outlines = self._daemon.book.outlines
@@ -79,9 +80,10 @@ class View:
     async def actions(self, limit: int) -> list[Action]:
         return await self._daemon.ledger.actions(limit)
 
-    def act(self, action: Action, minutes: float | None = None) -> list[Alarm]:
+    async def act(self, action: Action, minutes: float | None = None) -> list[Alarm]:
         changed = self._daemon.alarms.act(action, minutes)
         self._daemon.ledger.add_action(action)
+        await asyncio.wait([asyncio.create_task(self._daemon.ledger.flush())], timeout=ALIVE_S)
         return changed
 
     async def metrics(self) -> bytes:
@@ -90,9 +92,7 @@ class View:
             if message := window.live(sensor, self.origin, with_spectra=False):
                 windows.append(message)
             await asyncio.sleep(0)
-        event = daemon.book.latest
-        if open_event := self._open_event():
-            event = await asyncio.to_thread(describe, daemon.engine.snapshot(open_event))
+        event = await self.open_event() or daemon.book.latest
         reading = Reading(
             obe=self.obe(),
             event=event,

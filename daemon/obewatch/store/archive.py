@@ -148,7 +148,7 @@ def _evidence(folder: Path, config: Config | None, *, again: bool) -> Evidence:
     stored = EventDocument.model_validate_json(_read(folder / DOCUMENT))
     inputs = packets, manifest.calibration, settings, manifest.replica
     evidence = analyze(*inputs, document=None if again else stored)
-    for name in ("drill", "instance", "revision"):
+    for name in ("drill", "instance", "revision", "merged_into"):  # the samples cannot tell these
         setattr(evidence.document, name, getattr(stored, name))
     return replace(evidence, files=list(manifest.sha256.items()), self_test=manifest.self_test)
 

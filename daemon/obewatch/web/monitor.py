@@ -45,7 +45,7 @@ class Monitor(Protocol):
 
     def traces(self, sensor: str, points: int) -> Traces | None: ...
 
-    def open_event(self, sensor: str | None = None) -> EventDocument | None:
+    async def open_event(self, sensor: str | None = None) -> EventDocument | None:
         """The open event as it stands now, between revisions. Only `sensor` has its spectra."""
 
     async def events(self, limit: int, before: str | None = None) -> list[EventDocument]:
@@ -59,5 +59,5 @@ class Monitor(Protocol):
 
     async def actions(self, limit: int) -> list[Action]: ...
 
-    def act(self, action: Action, minutes: float | None = None) -> list[Alarm]:
-        """The alarms that changed. Raises Refused."""
+    async def act(self, action: Action, minutes: float | None = None) -> list[Alarm]:
+        """The alarms that changed, once that is on disk if the disk allows. Raises Refused."""

@@ -40,7 +40,7 @@ class Ongoing:
                 del self._documents[unwatched]
             del self._wanted[sensor]
             try:
-                if document := self._monitor.open_event(sensor):
+                if document := await self._monitor.open_event(sensor):
                     self._documents[sensor] = document
                     self._renewed()
             except Exception:  # the verdict must be shown all the same

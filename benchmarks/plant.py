@@ -1,0 +1,117 @@
+"""The real daemon and Mosquitto, fed by a bare socket so that the sender adds no delay."""
+
+import socket
+import struct
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.load import COUNTS_PER_G, records, sensor_ids
+from tests.support.broker import Broker, Subscriber
+from tests.support.site import Site
+
+
+class Wire:
+    """Just enough of a SeedLink 4 server for one client."""
+
+    def __init__(self) -> None:
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port, self._sequence = self._listener.getsockname()[1], 0
+
+    def accept(self, *, handshake: bool = True) -> None:
+        with self._listener:
+            self._client, _ = self._listener.accept()
+        self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        for line in self._client.makefile("rb") if handshake else ():
+            if line.strip() == b"END":
+                return
+            hello = line.startswith(b"HELLO")
+            self._client.sendall(
+                b"SeedLink v4.0 :: SLPROTO:4.0\r\nbench\r\n" if hello else b"OK\r\n"
+            )
+
+    def frames(self, each: Iterable[bytes]) -> bytes:
+        frames = []
+        for record in each:
+            self._sequence += 1
+            header = struct.pack("<IQB", len(record), self._sequence, 8)
+            frames.append(b"SE2D" + header + b"XX_" + record[8:13] + record)
+        return b"".join(frames)
+
+    def send(self, frames: bytes) -> float:
+        """Gives the time just before the bytes left."""
+        sent_s = time.perf_counter()
+        self._client.sendall(frames)
+        return sent_s
+
+    def close(self) -> None:
+        self._client.close()
+
+
+class Plant:
+    def __init__(self, site: Site, wire: Wire, broker: Broker, heard: Subscriber, sensors: int):
+        self.site, self.wire, self.broker, self.heard = site, wire, broker, heard
+        self.sensors, self.step = sensors, 0
+        self.process = psutil.Process(site.process.pid)
+
+    def next_step(self, size_g: float, samples: int = 200) -> list[bytes]:
+        """Each sensor's frames."""
+        self.step += 1
+        made = (records(sensor, self.step - 1, size_g, samples) for sensor in range(self.sensors))
+        return [self.wire.frames(each) for each in made]
+
+    def hurry(self, steps: int, size_g: float, samples: int = 200) -> None:
+        for _ in range(steps):
+            self.wire.send(b"".join(self.next_step(size_g, samples)))
+
+    def pace(self, steps: int, size_g: float, samples: int = 200) -> None:
+        """In real time, with the sensors spread evenly over each step as independent ones are."""
+        due_s = time.perf_counter()
+        for _ in range(steps):
+            for frames in self.next_step(size_g, samples):
+                due_s += samples / 200 / self.sensors
+                if (early_s := due_s - time.perf_counter()) > 0:
+                    time.sleep(early_s)
+                self.wire.send(frames)
+
+    def rest(self) -> None:
+        """Until the daemon has caught up."""
+        while self.process.cpu_percent(0.3) > 30:
+            pass
+
+    def cpu_s(self) -> float:
+        """Of all its threads, to the nanosecond."""
+        return time.clock_gettime((~self.process.pid << 3) | 2)
+
+    def memory_mb(self) -> float:
+        return float(self.process.memory_info().rss / 1e6)
+
+
+@contextmanager
+def plant(sensors: int, *, one_core: bool = False, **settings: Any) -> Iterator[Plant]:
+    with ExitStack() as stack:
+        folder, wire = Path(stack.enter_context(tempfile.TemporaryDirectory())), Wire()
+        stack.callback((broker := Broker(folder).start()).stop)
+        stack.callback((heard := Subscriber(broker.port, "obewatch/+/+/obe")).close)
+        site = Site(folder / "site", wire, broker)
+        site.settings["sources"][0] |= {"timeout_s": 600.0, "keepalive_s": 300.0}
+        site.settings["sensors"] = [
+            {"id": s, "counts_per_g": COUNTS_PER_G} for s in sensor_ids(sensors)
+        ]
+        site.settings |= settings
+        stack.callback(lambda: site.process and site.stop())
+        site.start()
+        running = Plant(site, wire, broker, heard, sensors)
+        if one_core:
+            core = running.process.cpu_affinity()[-1:]
+            for thread in running.process.threads():
+                psutil.Process(thread.id).cpu_affinity(core)
+        wire.accept()
+        stack.callback(wire.close)
+        yield running
+        assert "Traceback" not in site.log, site.log
