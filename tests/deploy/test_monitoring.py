@@ -56,7 +56,8 @@ class Prometheus:
         config["scrape_configs"][0]["static_configs"][0]["targets"] = targets
         (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
         rules = folder / "rules.yml"
-        rules.write_text(rules.read_text().replace("for: 30s", "for: 2s"))
+        # Prometheus takes 5 s to find its targets, and until then they are absent.
+        rules.write_text(rules.read_text().replace("for: 30s", "for: 12s"))
 
     def running(self):
         command = [
