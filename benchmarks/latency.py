@@ -92,7 +92,7 @@ def run(events: int = EVENTS) -> Iterator[Figure]:
     for name, share in (("median", 50), ("p99", 99)):
         ours, theirs = (float(np.percentile(each, share)) for each in (ours_ms, bare_ms))
         yield Figure(
-            f"proving packet to `exceeded`, {name} of {events} events ({reports} reports made meanwhile)",
+            f"proving packet to `exceeded`, {name} of {events} ({reports} reports made meanwhile)",
             f"{ours:.2f} ms",
             f"a bare relay: {theirs:.2f} ms",
             f"{ours / theirs:.1f}× as long",

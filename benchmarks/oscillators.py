@@ -46,7 +46,7 @@ def _rivals(record: np.ndarray) -> dict[str, Callable[[], object]]:
 
 
 def _instructions() -> Figure:
-    fresh = numba.njit(**oscillators.drive.targetoptions | {"nopython": True})  # type: ignore[attr-defined]
+    fresh = numba.jit(**oscillators.drive.targetoptions)  # type: ignore[attr-defined]
     kernel = fresh(drive.py_func)  # type: ignore[attr-defined]
     kernel(make_bank([1.0], RATE_HZ), np.zeros(20, np.float32))
     code = kernel.inspect_asm(kernel.signatures[0])

@@ -69,12 +69,13 @@ class Plant:
         for _ in range(steps):
             self.wire.send(b"".join(self.next_step(size_g, samples)))
 
-    def pace(self, steps: int, size_g: float, samples: int = 200) -> None:
-        """In real time, with the sensors spread evenly over each step as independent ones are."""
+    def pace(self, steps: int, size_g: float, samples: int = 200, *, spread: bool = True) -> None:
+        """In real time, with the sensors spread over each step or else all sent together."""
         due_s = time.perf_counter()
         for _ in range(steps):
-            for frames in self.next_step(size_g, samples):
-                due_s += samples / 200 / self.sensors
+            sends = self.next_step(size_g, samples)
+            for frames in (sends := sends if spread else [b"".join(sends)]):
+                due_s += samples / 200 / len(sends)
                 if (early_s := due_s - time.perf_counter()) > 0:
                     time.sleep(early_s)
                 self.wire.send(frames)

@@ -12,6 +12,8 @@ import pytest
 
 import obewatch
 from obewatch import InputError, api
+from obewatch.criteria.design import DesignSpectrum
+from obewatch.messages import rounded
 from tests.support import needs
 from verification.reference import sine
 
@@ -101,6 +103,7 @@ def test_each_measure_gives_its_field_in_the_document(stream, inventory):
     stream.sort()
     (sensor,) = obewatch.analyze(stream, inventory).sensors
     stream.remove_sensitivity(inventory)
+    decision_hz = [DesignSpectrum.rg160(0.1, vertical=v).decision_grid() for v in (False, True)]
     rate_hz, rows = stream[0].stats.sampling_rate, []
     for trace, component in zip(stream, sensor.components, strict=True):
         rows.append(samples := trace.data / 9.80665 - component.baseline_g)
@@ -108,7 +111,11 @@ def test_each_measure_gives_its_field_in_the_document(stream, inventory):
             assert MEASURES[name](samples, rate_hz) == pytest.approx(getattr(component, name), 1e-4)
         spectrum, fourier = component.spectrum, component.fourier
         found = obewatch.psa_g(samples, rate_hz, spectrum.frequency_hz)
-        assert found == pytest.approx(spectrum.psa_g, rel=1e-4)
+        # From 1 to 10 Hz the document shows the spectrum that was judged, which is upsampled less.
+        judged = np.isin(spectrum.frequency_hz, rounded(decision_hz[component.vertical]))
+        assert found[~judged] == pytest.approx(np.array(spectrum.psa_g)[~judged], rel=1e-4)
+        alone = obewatch.psa_g(samples, rate_hz, decision_hz[component.vertical])
+        assert alone == pytest.approx(np.array(spectrum.psa_g)[judged], rel=1e-3)
         _, found = obewatch.fourier_spectrum(samples, rate_hz)
         assert found == pytest.approx(fourier.amplitude_cms, rel=1e-4)
     jma = obewatch.jma(rows, rate_hz)

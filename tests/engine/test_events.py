@@ -9,6 +9,8 @@ from obewatch.engine import selftest, window
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded
 from obewatch.engine.describe import describe
+from obewatch.engine.evidence import aligned
+from obewatch.measures.jma import jma_a0_gal
 from obewatch.records.inventory import sensor_calibration
 from tests.support import quakes
 from tests.support.quakes import SENSOR, START_S, changed, in_order
@@ -180,3 +182,34 @@ def test_the_self_test_notices_a_wrong_engine(monkeypatch):
     result = selftest.self_test()
     assert not result.passed
     assert [check.name for check in result.checks if not check.passed] == ["Arias intensity, m/s"]
+
+
+@pytest.mark.parametrize("every_s", [1, 7])
+@pytest.mark.parametrize("name", ["ridgecrest-2019-CCC", "pleasant-hill-2019-1691"])
+def test_the_sliding_intensity_is_that_of_the_whole_window(name, every_s):
+    rig = Rig.for_record(recording := quakes.real(name))
+    (sensor,), packets = rig.engine.sensors.values(), in_order(quakes.joined(recording))
+    for first in range(30, 270, 3 * every_s):
+        rig.feed(packets[first - 3 * every_s if first > 30 else 0 : first]).engine.refresh(sensor)
+        end_s = sensor.intensity.end_s
+        motions = [c.series.motion(end_s - 60, end_s) for c in sensor.channels.values()]
+        assert sensor.intensity.a0_gal == pytest.approx(
+            jma_a0_gal(*aligned(motions)), rel=0.005, abs=0.01
+        )
+
+
+def test_an_aftershock_has_its_own_intensity():
+    rig, packets = (
+        Rig(),
+        in_order(
+            changed(
+                bursts(90, (10, 15), size_g=0.2),
+                lambda t: 0.02 * np.sin(4 * np.pi * t) * (t > 50),
+                "N",
+            )
+        ),
+    )
+    for first in range(0, 180, 3):
+        rig.feed(packets[first : first + 3]).engine.refresh(rig.engine.sensors[SENSOR])
+    document = describe(rig.engine.snapshot(rig.engine.open_events[0]))
+    assert document.sensors[0].jma.a0_gal == pytest.approx(0.02 * 980.665 * 0.697, rel=0.03)

@@ -168,7 +168,8 @@ def test_samples_that_are_acceleration_already_take_units(tmp_path):
     path = write(tmp_path / "a.mseed", samples.mseed(record))
     assert_motion(read_recording([path], units="m/s^2"), SENSOR)
     write(tmp_path / "a.xml", samples.xml(samples.inventory()))
-    assert "acceleration already" in read_recording([tmp_path]).notes[0]
+    with pytest.raises(InputError, match="acceleration already"):
+        read_recording([tmp_path])
 
 
 def test_a_known_calibration_comes_first_and_strangers_are_skipped(tmp_path):

@@ -2,7 +2,8 @@
 
 import logging
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, Self
 
 import aiomqtt
@@ -10,6 +11,7 @@ import aiomqtt
 from obewatch.config.connections import Mqtt
 
 _AT_ONCE = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+_CORK = getattr(socket, "TCP_CORK", 4)  # TCP_NOPUSH, where it is not Linux
 
 _library_log = logging.getLogger(__name__)
 _library_log.disabled = True  # it repeats every failure that our callers report once
@@ -61,6 +63,15 @@ class Connection(aiomqtt.Client):
             self._sending = False
         if self.congested:
             self._await_writable()
+
+    def send_fleeting(self, messages: Iterable[tuple[str, str]]) -> None:
+        """At QoS 0 and in one TCP segment, which wakes the broker once; dropped on a full link."""
+        if isinstance(connection := self._client.socket(), socket.socket) and not self.congested:
+            with suppress(OSError):  # the link has gone, which its reader will notice
+                connection.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
+                for topic, payload in messages:
+                    self.send(topic, payload)
+                connection.setsockopt(socket.IPPROTO_TCP, _CORK, 0)
 
     async def __aenter__(self) -> Self:
         try:

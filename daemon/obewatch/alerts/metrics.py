@@ -33,7 +33,10 @@ CATALOGUE: dict[str, tuple[tuple[str, ...], str]] = {
     "blind_seconds_total": ((), "Time blind, with the time spent down before this start."),
     "event_open": ((), "1 while an event is open."),
     "events": (("verdict",), "Stored events."),
-    "alarm_active": (("kind", "subject", "severity"), "1 for each active or latched alarm."),
+    "alarm_active": (
+        ("kind", "subject", "severity"),
+        "1 for each active or latched alarm that is not shelved.",
+    ),
     "pga_g": (_MEASURE, "Peak acceleration."),
     "cav_std_gs": (_MEASURE, "Standardized cumulative absolute velocity."),
     "sa_avg_g": (_MEASURE, "Mean 5 % pseudo-spectral acceleration from 2 to 10 Hz."),
@@ -127,7 +130,7 @@ def _figures(reading: Reading) -> Iterator[Figure]:
     yield "blind", (), obe.blind
     yield "event_open", (), bool(event and event.open)
     for alarm in reading.alarms:
-        if alarm.active:
+        if alarm.active and alarm.state != "shelved":
             yield "alarm_active", (alarm.kind, alarm.subject or "", alarm.severity), 1
     if reading.self_test:
         yield "self_test_passed", (), reading.self_test.passed

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import NoReturn
@@ -56,9 +56,10 @@ class Publisher:
     def busy(self) -> bool:
         return self.connected and bool(self._outbox.depths().get(ROUTE))
 
-    def offer(self, live: Live) -> None:
-        if self._link and not self._link.congested:
-            self._link.send(f"{self._prefix}live/{live.sensor}", live.model_dump_json())
+    def offer(self, windows: Iterable[Live]) -> None:
+        if self._link:
+            topics = ((f"{self._prefix}live/{live.sensor}", live) for live in windows)
+            self._link.send_fleeting((topic, live.model_dump_json()) for topic, live in topics)
 
     async def run(self) -> NoReturn:
         delay_s, last_error = FIRST_RETRY_S, None

@@ -14,8 +14,9 @@ from obewatch.engine.describe import describe
 from obewatch.engine.event import Event, event_id
 from obewatch.engine.evidence import Evidence
 from obewatch.engine.layout import NEVER
+from obewatch.engine.ring import MAX_PIECE_S
 from obewatch.engine.sensor import Sensor
-from obewatch.engine.series import MAX_PIECE_S, Design, Seed
+from obewatch.engine.series import Design, Seed
 from obewatch.engine.snapshot import Snapshot
 from obewatch.errors import InputError
 from obewatch.messages import EventDocument

@@ -9,9 +9,8 @@ import numpy as np
 
 from obewatch.criteria.limits import Limits
 from obewatch.engine.layout import FAULTS, NEVER
-from obewatch.engine.ring import ALLOWANCE_NS
+from obewatch.engine.ring import ALLOWANCE_NS, MAX_PIECE_S
 from obewatch.engine.series import (
-    MAX_PIECE_S,
     NO_PROGRESS,
     Design,
     Piece,

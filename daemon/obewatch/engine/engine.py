@@ -11,9 +11,10 @@ from obewatch.engine import waiting
 from obewatch.engine.changes import Change, Closed, Exceeded, Late, Opened
 from obewatch.engine.channel import Channel
 from obewatch.engine.event import Event, event_id
+from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.layout import NEVER, REWOUND
 from obewatch.engine.ring import ALLOWANCE_NS
-from obewatch.engine.sensor import WINDOW_S, Sensor
+from obewatch.engine.sensor import Sensor
 from obewatch.engine.series import Design, Piece, Progress
 from obewatch.engine.snapshot import Snapshot
 from obewatch.engine.timeline import Timeline
@@ -87,12 +88,13 @@ class Engine:
     def refresh(self, sensor: Sensor) -> None:
         """Bring a sensor's JMA intensity up to date."""
         sensor.update_intensity()
-        end_s, post_s = sensor.a0_end_s, self.config.events.post_event_s
-        in_window = self._timeline.overlapping(end_s - WINDOW_S, end_s)
-        shaking = [event for event in in_window if event.stop_s - post_s > end_s - WINDOW_S]
-        if sensor.a0_gal is not None and len(shaking) == 1:  # or it may be the other event's
-            greatest = shaking[0].a0_gal
-            greatest[sensor.id] = max(sensor.a0_gal, greatest.get(sensor.id, 0))
+        intensity = sensor.intensity
+        for event in self.open_events:
+            if event.start_s < intensity.end_s <= event.stop_s:
+                whole = event.start_s <= intensity.end_s - WINDOW_S
+                a0_gal = intensity.a0_gal if whole else intensity.since(event.start_s)
+                if a0_gal is not None:
+                    event.a0_gal[sensor.id] = max(a0_gal, event.a0_gal.get(sensor.id, 0))
 
     def restore(self, outline: Outline, *, data_follow: bool = False) -> None:
         """Take up an event that was judged elsewhere. Late data can revise it if its own follow."""
@@ -125,11 +127,11 @@ class Engine:
 
     def _keep(self, channel: Channel) -> None:
         """Copy a channel's part in an open event before its ring overwrites it."""
-        if channel.series and (from_s := channel.series.keeps_from_s()) != -NEVER:
-            for event in self.open_events:
-                if event.start_s < from_s and not (tally := event.tally(channel)).kept:
-                    event.needs_journal |= channel.series.lost_before_s() > event.start_s
-                    tally.kept = tally.part(event.start_s, event.stop_s, with_motion=True)
+        for event in self.open_events:
+            series = channel.series
+            if series and event.start_s < series.keeps_from_s and not event.tally(channel).kept:
+                event.needs_journal |= series.lost_before_s() > event.start_s
+                event.tally(channel).keep(event.start_s, event.stop_s)
 
     def _still_held(self, event: Event) -> bool:
         series = (channel.series for _, channel in self._channels.values() if channel.series)

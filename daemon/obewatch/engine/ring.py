@@ -11,6 +11,7 @@ from obewatch.units import NS
 
 # A sample this close before a second belongs to it: rounding must not decide.
 ALLOWANCE_NS = 1000
+MAX_PIECE_S = 10  # stored at a time
 
 
 @compiled
@@ -81,3 +82,30 @@ def row_from(cursor: Record, rows: Records, second: int) -> int:
         else:
             high = middle
     return int(low)
+
+
+@compiled
+def gather(
+    out: Samples, start_s: int, rate_hz: float, cursors: Records, rows: Records, motion: Samples
+) -> None:
+    """Put the released samples from this second on in their places. Gaps are left as they are."""
+    cursor, at = cursors[0], 0
+    first_row = row_from(cursor, rows, start_s)
+    for number in range(first_row, cursor.rows):
+        row = rows[number % len(rows)]
+        if number == first_row or row.first == row.run_first:
+            at = int((row.start_ns + ALLOWANCE_NS - start_s * NS) * rate_hz / NS)
+        if at >= len(out):
+            return
+        samples = read(motion, row.first, row.first + min(row.summed, len(out) - at))
+        for n in range(len(samples)):
+            out[at + n] = samples[n]
+        at += row.count
+
+
+@compiled
+def first_safe_row(cursor: Record, rows: Records, raw: Samples, rate_hz: float) -> int:
+    """The oldest row that the next piece cannot overwrite; 0 while the rings have room."""
+    spare_rows = 2 * MAX_PIECE_S
+    room = len(raw) - cursor.stored >= (MAX_PIECE_S + 1) * rate_hz
+    return 0 if room and len(rows) - cursor.rows >= spare_rows else cursor.oldest_row + spare_rows

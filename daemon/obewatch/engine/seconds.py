@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from obewatch.criteria.rules import Test, failures
 from obewatch.engine.guard import examine
 from obewatch.engine.layout import CAV, ENERGY, NEVER, PGA, PSA, Record, Records, Samples
-from obewatch.engine.ring import read, row_from, store
+from obewatch.engine.ring import first_safe_row, read, row_from, store
 from obewatch.measures.compiled import compiled
 from obewatch.measures.oscillators import (
     CHANGE,
@@ -98,11 +98,11 @@ def absorb(
     motion: Samples,
     taps: Samples,
     bank: Bank,
-) -> tuple[bool, int, int, int, int, int]:
+) -> tuple[bool, int, tuple[int, int, int, int, int]]:
     """Store, examine and sum up new samples.
 
-    Gives whether the guard needs a repair, and of the rows that changed: the first second, the
-    time up to which they are summed, their flags, the first loud time and the last loud second.
+    Gives whether the guard needs a repair, the oldest second that will outlast the next piece,
+    and the fields of a Progress.
     """
     cursor, settings = cursors[0], all_settings[0]
     if len(values):
@@ -131,7 +131,9 @@ def absorb(
         until_ns = row.end_ns - round((row.count - row.summed) * 1e9 / settings.rate_hz)
         if row.loud_ns != NEVER:
             loud_ns, last_loud_s = min(loud_ns, row.loud_ns), row.second
-    return stopped, from_s, until_ns, flags, loud_ns, last_loud_s
+    safe = first_safe_row(cursor, rows, raw, settings.rate_hz)
+    keeps_from_s = rows[safe % len(rows)].second + 1 if safe else -NEVER
+    return stopped, keeps_from_s, (from_s, until_ns, flags, loud_ns, last_loud_s)
 
 
 @compiled

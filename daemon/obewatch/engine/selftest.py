@@ -12,8 +12,9 @@ from obewatch.engine.describe import describe
 from obewatch.engine.engine import Engine
 from obewatch.messages import EventDocument, SelfTest, SelfTestCheck
 from obewatch.records.calibration import Epoch
-from obewatch.records.miniseed import decode, encode
+from obewatch.records.miniseed import encode
 from obewatch.records.packet import Packet
+from obewatch.records.steim import decode
 from obewatch.times import now
 from obewatch.units import GAL_PER_G, MS2_PER_G, NS
 

@@ -8,13 +8,10 @@ from functools import partial
 from obewatch.config.site import Sensor as Settings
 from obewatch.criteria.limits import Limits, limits_for
 from obewatch.engine.channel import Channel
-from obewatch.engine.evidence import aligned
+from obewatch.engine.intensity import WINDOW_S, Intensity
 from obewatch.engine.series import Design, Seed
-from obewatch.measures.jma import jma_a0_gal
 from obewatch.records.calibration import Calibration, epoch_at
 from obewatch.units import NS
-
-WINDOW_S = 60
 
 
 class Sensor:
@@ -33,9 +30,7 @@ class Sensor:
         self.channels: dict[str, Channel] = {}
         self.waiting_since_s = now_s  # for the channels that it lacks
         self.usable_at_s = now_s
-        self.a0_gal: float | None = None
-        self.a0_components = 0
-        self.a0_end_s = 0
+        self.intensity = Intensity()
         self._design = replace(design, full_scale_g=settings.full_scale_g)
         self._seeds = seeds or {}
 
@@ -63,11 +58,9 @@ class Sensor:
     def update_intensity(self) -> None:
         if (end_s := self.common_second()) is None:
             return
-        series = [channel.series for channel in self.channels.values() if channel.series]
-        motions = [each.motion(end_s - WINDOW_S, end_s) for each in series]
-        rows, rate_hz = aligned([motion for motion in motions if motion])
-        self.a0_gal = jma_a0_gal(rows, rate_hz) if len(rows) else None
-        self.a0_components, self.a0_end_s = len(rows), end_s
+        series = (channel.series for channel in self.channels.values() if channel.series)
+        flowing = [each for each in series if each.summed_ns > (end_s - WINDOW_S) * NS]
+        self.intensity.update(flowing, end_s)
 
 
 def _limits(design: Design, settings: Settings, vertical: bool) -> Limits:

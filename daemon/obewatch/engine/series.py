@@ -22,7 +22,6 @@ from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
 from obewatch.measures.upsampling import factor_for, sinc_taps
 from obewatch.units import NS
 
-MAX_PIECE_S = 10
 # A short filter: it is flat to 10 Hz at 40 sps, and the spectrum trails by only this many samples.
 UPSAMPLER_REACH, _BETA = 8, 6.0
 _FULL_SCALE_SHARE = 0.98
@@ -94,6 +93,8 @@ class Series:
         self.limits, self.rate_hz = limits, rate_hz
         self.end_ns = -NEVER  # when the next sample is due
         self.summed_ns = -NEVER  # how far the guard has released them
+        self.keeps_from_s = -NEVER  # the oldest second that will outlast the next piece
+        self.backfills = 0
         self._half_step_ns = NS / rate_hz / 2
 
         self._settings = np.zeros(1, layout.SETTINGS)
@@ -171,7 +172,10 @@ class Series:
         number = max(0, min(number, int(cursor["summed_row"]) - 1))
         while number > cursor["oldest_row"] and self._checkpoints[number % size]["held_from"] >= 0:
             number -= 1
-        if number < self._first_safe_row() or cursor["rows"] - number > max_rows:
+        if (
+            number < ring.first_safe_row(cursor, self._rows, self._raw, self.rate_hz)
+            or cursor["rows"] - number > max_rows
+        ):
             return None
         later = [self._piece(self._rows[n % size]) for n in range(number, cursor["rows"])]
 
@@ -183,7 +187,7 @@ class Series:
             cursor[name] = first
         cursor["rows"] = cursor["examined_row"] = cursor["summed_row"] = number
 
-        progress = NO_PROGRESS
+        progress, self.backfills = NO_PROGRESS, self.backfills + 1
         for piece in sorted(later + pieces, key=lambda piece: piece.start_ns):
             progress |= self.append(piece)
         return progress._replace(flags=progress.flags | layout.REWOUND)
@@ -194,12 +198,6 @@ class Series:
             return NO_PROGRESS
         self._repair()
         return self._absorb(Piece(_NOTHING, 1.0, 0, 1.0))
-
-    def keeps_from_s(self) -> int:
-        """The oldest second that will still be whole after the next piece."""
-        if number := self._first_safe_row():
-            return int(self._rows[number % len(self._rows)]["second"]) + 1
-        return -NEVER
 
     def lost_before_s(self) -> int:
         if number := int(self._cursor["oldest_row"]):
@@ -231,6 +229,9 @@ class Series:
             samples = np.insert(samples, at, np.nan)
         return Motion(int(rows[0]["start_ns"]), self.rate_hz, samples)
 
+    def gather(self, out: Samples, start_s: int) -> None:
+        ring.gather(out, start_s, self.rate_hz, self._cursors, self._rows, self._motion)
+
     def seed(self, start_s: int | None = None) -> Seed:
         """The state as this second began, or as it is now."""
         state, number = self._guard, NEVER
@@ -248,12 +249,12 @@ class Series:
         return seed | {"began_shaking": float(began_shaking)}
 
     def _absorb(self, piece: Piece) -> Progress:
-        stopped, *changes = seconds.absorb(*(piece + self._absorbing))
-        progress = Progress(*changes)
+        stopped, self.keeps_from_s, changes = seconds.absorb(*(piece + self._absorbing))
+        progress = Progress._make(changes)
         while stopped:
             self._repair()
-            stopped, *changes = seconds.absorb(_NOTHING, 1.0, 0, 1.0, *self._absorbing)
-            progress |= Progress(*changes)
+            stopped, _, changes = seconds.absorb(_NOTHING, 1.0, 0, 1.0, *self._absorbing)
+            progress |= Progress._make(changes)
         if progress.until_ns != -NEVER:
             self.summed_ns = progress.until_ns
         return progress
@@ -269,15 +270,6 @@ class Series:
         for row in rows:
             row["flags"] |= flag
         cursor["released"] = stop
-
-    def _first_safe_row(self) -> int:
-        """0 while the rings have room for another piece."""
-        cursor, size = self._cursor.item(), len(self._rows)
-        stored, rows = cursor[0], cursor[4]
-        room = (MAX_PIECE_S + 1) * self.rate_hz
-        if stored + room <= len(self._raw) and rows + 2 * MAX_PIECE_S <= size:
-            return 0
-        return int(cursor[-1]) + 2 * MAX_PIECE_S
 
     def _piece(self, row: np.void) -> Piece:
         first, count, start_ns = int(row["first"]), int(row["count"]), int(row["start_ns"])

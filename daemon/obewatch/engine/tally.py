@@ -13,6 +13,8 @@ from obewatch.engine.seconds import Total
 from obewatch.engine.series import Seed
 from obewatch.units import NS
 
+_ALL_FAILED = 2 ** len(Test) - 1
+
 
 @dataclass(frozen=True)
 class Part:
@@ -45,9 +47,12 @@ class Tally:
         """The window grew backwards, or samples came in out of order: times may be earlier."""
         self._bits = 0
 
+    def keep(self, start_s: int, stop_s: int) -> None:
+        self.kept = self.part(start_s, stop_s, with_motion=True)
+
     def update(self, start_s: int, stop_s: int) -> bool:
         """Whether it has failed a test for the first time, or at a new time."""
-        if self.kept:
+        if self.kept or self._bits == _ALL_FAILED:
             return False
         all_series, news = self.channel.all_series(), False
         total = self._zeros()

@@ -3,8 +3,9 @@
 import numpy as np
 
 from obewatch.engine.describe import describe_jma, live_measures
+from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.layout import NEVER, PSA
-from obewatch.engine.sensor import WINDOW_S, Sensor
+from obewatch.engine.sensor import Sensor
 from obewatch.engine.series import Series
 from obewatch.messages import Live, Measures, Origin, Trace, Traces
 from obewatch.times import now, to_datetime
@@ -14,24 +15,31 @@ from obewatch.units import NS
 def live(sensor: Sensor, origin: Origin, *, with_spectra: bool) -> Live | None:
     if not (flowing := _flowing(sensor)):
         return None
-    components, end_ns = [], max(series.summed_ns for series in flowing.values())
-    for name, series in flowing.items():
-        total, stop_s = np.zeros(PSA + len(series.limits.frequency_hz)), -(-end_ns // NS)
-        measures = {}
-        if series.summed_ns > (stop_s - WINDOW_S) * NS:
-            series.fold(total, stop_s - WINDOW_S, stop_s)
-            measures = live_measures(series.limits, total, with_spectrum=with_spectra)
-        vertical = sensor.channels[name].epoch.vertical
-        components.append(Measures(id=name, vertical=vertical, **measures))
+    end_ns = max(series.summed_ns for series in flowing.values())
+    stop_s = -(-end_ns // NS)
     return Live(
         **origin,
         time=now(),
         sensor=sensor.id,
         end=to_datetime(end_ns),
         window_s=WINDOW_S,
-        jma=describe_jma(sensor.a0_gal, sensor.a0_components),
-        components=components,
+        jma=describe_jma(sensor.intensity.a0_gal, sensor.intensity.components),
+        components=measures(sensor, stop_s - WINDOW_S, stop_s, with_spectra=with_spectra),
     )
+
+
+def measures(
+    sensor: Sensor, start_s: int, stop_s: int, *, with_spectra: bool = False
+) -> list[Measures]:
+    components = []
+    for name, series in _flowing(sensor).items():
+        total, found = np.zeros(PSA + len(series.limits.frequency_hz)), {}
+        if series.summed_ns > start_s * NS:
+            series.fold(total, start_s, stop_s)
+            found = live_measures(series.limits, total, with_spectrum=with_spectra)
+        vertical = sensor.channels[name].epoch.vertical
+        components.append(Measures(id=name, vertical=vertical, **found))
+    return components
 
 
 def traces(sensor: Sensor, origin: Origin, points: int) -> Traces | None:

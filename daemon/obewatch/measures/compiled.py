@@ -22,6 +22,7 @@ _KERNEL_FILES = (
     "measures/compiled.py",
     "measures/oscillators.py",
     "measures/upsampling.py",
+    "records/steim.py",
 )
 
 
@@ -31,7 +32,12 @@ def _edition() -> int:
     return zlib.crc32(b"".join((package / name).read_bytes() for name in _KERNEL_FILES))
 
 
-def compiled(function: Function) -> Function:
+def compiled_for_records(function: Function) -> Function:
+    """For what may run long on a whole record, and so must let other threads run."""
+    return compiled(function, nogil=True)
+
+
+def compiled(function: Function, *, nogil: bool = False) -> Function:
     """Compile on first use, and cache on disk wherever that is possible.
 
     The only liberty taken with arithmetic is fused multiply-add. Sums are never reordered, which
@@ -39,7 +45,7 @@ def compiled(function: Function) -> Function:
     """
     # numba would keep a cached function after a change to one that it calls in another file.
     function.__qualname__ += f"_{_edition():08x}"
-    options = {"fastmath": {"contract"}, "error_model": "numpy"}
+    options = {"nogil": nogil, "fastmath": {"contract"}, "error_model": "numpy"}
     result: Function
     try:
         result = numba.njit(cache=True, **options)(function)

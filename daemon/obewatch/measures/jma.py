@@ -13,7 +13,7 @@ from obewatch.units import GAL_PER_G
 
 _HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)
 _HELD_S = 0.3
-_PADDING_S = 4.0  # the filter's response has died away by then, so the ends do not meet
+RESPONSE_S = 4  # the filter's response has died away by then, so this much padding will do
 _CLASSES = ("0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7")
 _CLASS_STARTS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.0, 5.5, 6.0, 6.5)
 
@@ -37,18 +37,24 @@ def jma_a0_gal(components_g: ArrayLike, rate_hz: float) -> float | None:
 
     None for a record shorter than that.
     """
-    components = np.atleast_2d(np.asarray(components_g, dtype=np.float32))
+    return held_level(jma_squares(np.atleast_2d(components_g), rate_hz), rate_hz)
+
+
+def jma_squares(components_g: ArrayLike, rate_hz: float) -> Floats:
+    """The square of the filtered vector sum, in gal², at each sample."""
+    components = np.asarray(components_g, dtype=np.float32)
     length = components.shape[1]
-    rank = math.ceil(_HELD_S * rate_hz - 1e-6)
-    if length < rank:
-        return None
-    size = fft.next_fast_len(length + int(_PADDING_S * rate_hz), real=True)
+    size = fft.next_fast_len(length + int(RESPONSE_S * rate_hz), real=True)
     spectra = fft.rfft(components, size)
     spectra *= _gain_gal(size, rate_hz)
     filtered = fft.irfft(spectra, size, overwrite_x=True)[:, :length]
-    squares = np.einsum("ij,ij->j", filtered, filtered)
-    squares.partition(length - rank)
-    return math.sqrt(squares[length - rank])
+    squares: Floats = np.einsum("ij,ij->j", filtered, filtered)
+    return squares
+
+
+def held_level(squares: Floats, rate_hz: float) -> float | None:
+    rank = len(squares) - math.ceil(_HELD_S * rate_hz - 1e-6)
+    return math.sqrt(np.partition(squares, rank)[rank]) if rank >= 0 else None
 
 
 def jma_intensity(a0_gal: float) -> float:

@@ -13,7 +13,7 @@ That form is accurate in single precision, which doubles the oscillators in a ve
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from obewatch.measures.compiled import compiled
+from obewatch.measures.compiled import compiled, compiled_for_records
 
 Bank = NDArray[np.float32]
 """Shape (blocks, ROWS, LANES): coefficients and state of LANES oscillators in each block."""
@@ -65,7 +65,7 @@ def _step(block: Bank, lane: int, x: tuple[np.float32, ...], steps: int) -> None
     block[PEAK * LANES + lane] = peak
 
 
-@compiled
+@compiled_for_records
 def drive(bank: Bank, x: NDArray[np.float32]) -> None:
     """Step through x[HISTORY:], raising each oscillator's peak."""
     for index in range(len(bank)):

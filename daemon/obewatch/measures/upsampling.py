@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from obewatch.measures.compiled import compiled
+from obewatch.measures.compiled import compiled_for_records
 
 # Added to every output, it keeps the oscillators of a silent channel out of the subnormal
 # numbers, on which some processors crawl.
@@ -25,7 +25,7 @@ def sinc_taps(factor: int, reach: int, beta: float) -> NDArray[np.float32]:
     return np.ascontiguousarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
 
 
-@compiled
+@compiled_for_records
 def upsample(x: NDArray[np.float32], taps: NDArray[np.float32]) -> NDArray[np.float32]:
     """The points from x[reach − 1] up to x[−reach], which is as far as the taps can see."""
     factor, width = taps.shape

@@ -2,7 +2,7 @@
 
 import time
 
-TICK_S, MAX_STEP_S = 0.1, 0.5
+TICK_S, MAX_STEP_S = 0.25, 0.5
 
 
 class Clock:

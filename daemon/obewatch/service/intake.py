@@ -9,8 +9,9 @@ from collections.abc import Callable
 from obewatch.alerts.alarms import Alarms
 from obewatch.engine.changes import Change
 from obewatch.engine.engine import Engine
-from obewatch.records.miniseed import CorruptRecord, NotWaveform, decode
+from obewatch.records.miniseed import CorruptRecord, NotWaveform
 from obewatch.records.packet import Packet
+from obewatch.records.steim import decode
 from obewatch.service.clock import Clock
 from obewatch.store.journal import Entry, Journal
 

@@ -4,6 +4,8 @@ import json
 import time
 from collections.abc import Sequence
 
+from pydantic import TypeAdapter
+
 from obewatch.engine.engine import Engine
 from obewatch.engine.layout import NEVER
 from obewatch.engine.timeline import MAX_REMEMBERED
@@ -18,6 +20,8 @@ from obewatch.units import NS
 WARM_UP_S = 30  # of data before an event, for the baseline
 LIVE_S = 60  # of data before the restart, beyond a pre-event's worth
 POSITIONS_EVERY_S = 1.0  # an older position only brings a few duplicates
+
+_POSITIONS = TypeAdapter(dict[str, Position])
 
 
 class Bookmarks:
@@ -52,14 +56,14 @@ class Bookmarks:
         if time.monotonic() - self._positions_s >= POSITIONS_EVERY_S:
             self._positions_s = time.monotonic()
             for client in self._clients:
-                positions = {station: vars(at) for station, at in client.positions.items()}
-                marks[_key(client.source.address, client.source.name)] = json.dumps(positions)
+                marks[_key(client.source.address, client.source.name)] = _POSITIONS.dump_json(
+                    client.positions
+                ).decode()
         return marks
 
 
 async def stored_positions(journal: Journal, address: str, name: str) -> dict[str, Position]:
-    stored = json.loads(await journal.recall(_key(address, name)) or "{}")
-    return {station: Position(**fields) for station, fields in stored.items()}
+    return _POSITIONS.validate_json(await journal.recall(_key(address, name)) or "{}")
 
 
 async def resume(

@@ -12,7 +12,7 @@ from obewatch.engine.changes import Change, Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.snapshot import Snapshot
 from obewatch.records.calibration import Calibration
-from obewatch.records.miniseed import decode
+from obewatch.records.steim import decode
 from obewatch.service.book import Book
 from obewatch.service.verdicts import Verdicts
 from obewatch.store.archive import stored_entries

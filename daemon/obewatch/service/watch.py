@@ -16,7 +16,6 @@ from obewatch.times import now
 
 HEALTH_EVERY_S = 10.0
 DISK_EVERY_S = 5.0
-SENSORS_A_SECOND = 1000  # a large site is examined less often
 
 
 class Watch:
@@ -36,11 +35,12 @@ class Watch:
         self._up_at_s: dict[tuple[AlarmKind, str | None], float] = {}
         self._examined_s = self._told_s = -HEALTH_EVERY_S
         self._alarmed: dict[str, health.Condition] = {}
+        self._every_s = min(engine.config.health.stale_after_s / 12, 1)
         self._low_space: str | None = None
 
     def round(self, now_s: float) -> None:
         self._alarms.expire(now())
-        if now_s - self._examined_s >= max(0.25, len(self._engine.sensors) / SENSORS_A_SECOND):
+        if now_s - self._examined_s >= self._every_s:
             self._sensors(now_s)
         for client in self._clients:
             source = client.source

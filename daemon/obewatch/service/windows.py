@@ -6,29 +6,37 @@ from typing import NoReturn
 from obewatch.alerts.mqtt import Publisher
 from obewatch.engine.engine import Engine
 from obewatch.engine.reasons import advisories
-from obewatch.engine.window import live
-from obewatch.messages import Origin
+from obewatch.engine.sensor import Sensor
+from obewatch.engine.window import live, measures
+from obewatch.messages import Jma, Origin
 from obewatch.service.verdicts import Verdicts
 
-PAUSE_S = 0.05  # on a backlog, seconds in between are passed over
+PAUSE_S = 0.3  # on a backlog, seconds in between are passed over
+BATCH = 10  # messages sent together
 
 
 async def follow_windows(
     engine: Engine, origin: Origin, verdicts: Verdicts, publisher: Publisher | None
 ) -> NoReturn:
-    settings = engine.config.advisory
     while True:
         await asyncio.sleep(PAUSE_S)
-        for name in list(engine.due):
-            sensor = engine.due.pop(name)
-            if sensor.common_second() in (sensor.a0_end_s, None):
-                continue
-            engine.refresh(sensor)
-            if message := live(sensor, origin, with_spectra=False):
-                if publisher:
-                    publisher.offer(message)
-                for event in engine.open_events if settings.alarm and sensor.votes else ():
-                    if event.id and name in event.a0_gal:
-                        flags = advisories(settings, message.jma, message.components)
-                        verdicts.advise(event.id, [f"{name}: {flag}" for flag in flags])
-            await asyncio.sleep(0)
+        names = list(engine.due)
+        for first in range(0, len(names), BATCH):
+            windows = []
+            for sensor in [engine.due.pop(name) for name in names[first : first + BATCH]]:
+                if sensor.common_second() not in (sensor.intensity.end_s, None):
+                    engine.refresh(sensor)
+                    windows.append(live(sensor, origin, with_spectra=False))
+                    _advise(engine, sensor, verdicts)
+                    await asyncio.sleep(0)
+            if publisher and windows:
+                publisher.offer(filter(None, windows))
+
+
+def _advise(engine: Engine, sensor: Sensor, verdicts: Verdicts) -> None:
+    settings = engine.config.advisory
+    for event in engine.open_events if settings.alarm and sensor.votes else ():
+        if event.id:
+            jma = Jma(a0_gal=event.a0_gal.get(sensor.id))
+            flags = advisories(settings, jma, measures(sensor, event.start_s, event.stop_s))
+            verdicts.advise(event.id, [f"{sensor.id}: {flag}" for flag in flags])

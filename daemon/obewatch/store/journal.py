@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from obewatch.store.database import Database, Format
 
 FILE_NAME = "journal.db"
-BATCH_S = 0.05  # how much a kill can lose, if the server has forgotten it too
+BATCH_S = 0.1  # how much a kill can lose, if the server has forgotten it too
 MAX_WAITING_MB = 64
 
 FORMAT = Format(

@@ -1,5 +1,6 @@
 """The daemon's HTTP server: probes for supervisors, the JSON API and the dashboard."""
 
+import errno
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -7,7 +8,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 
 from obewatch.config.fields import split_address
-from obewatch.errors import InputError
+from obewatch.errors import InputError, ObewatchError
 from obewatch.web import api, events, guards, pages, push
 from obewatch.web.exchange import MONITOR
 from obewatch.web.monitor import Monitor
@@ -69,7 +70,8 @@ async def serve(monitor: Monitor, token: str) -> AsyncIterator[int]:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise InputError(
+            # An address that the machine has yet to be given is worth another start.
+            raise (ObewatchError if error.errno == errno.EADDRNOTAVAIL else InputError)(
                 f"http.listen: cannot listen on {address} ({cause}); "
                 "stop what is using it, or choose another address"
             ) from None

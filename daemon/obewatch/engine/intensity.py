@@ -1,0 +1,52 @@
+"""JMA a0 over the sliding window.
+
+The filter's response dies away within a few seconds, so each second only the window's last few
+seconds are filtered again. The squared vector sum before them is kept.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from obewatch.engine.series import Series
+from obewatch.measures.jma import RESPONSE_S, held_level, jma_squares
+
+WINDOW_S = 60
+_ROWS = 4  # the FFT takes rows four at a time in vector registers, and odd ones singly
+
+
+class Intensity:
+    def __init__(self) -> None:
+        self.a0_gal: float | None = None
+        self.end_s = 0
+        self._sources: list[tuple[Series, int]] = []  # each with its count of backfills
+        self._squares = np.zeros(0, np.float32)
+        self._rate_hz = 0.0
+
+    @property
+    def components(self) -> int:
+        return len(self._sources)
+
+    def update(self, all_series: Sequence[Series], end_s: int) -> None:
+        """Components at another rate than the first are left out."""
+        rate_hz = all_series[0].rate_hz
+        sources = [(each, each.backfills) for each in all_series if each.rate_hz == rate_hz]
+        size, new_s = round(WINDOW_S * rate_hz), end_s - self.end_s
+        if sources != self._sources or not 0 <= new_s < WINDOW_S / 2 or rate_hz % 1:
+            self._squares, new_s = np.zeros(size, np.float32), WINDOW_S
+        self._sources, self.end_s, self._rate_hz = sources, end_s, rate_hz
+
+        length_s = min(new_s + 2 * RESPONSE_S, WINDOW_S)
+        rows = np.zeros((math.ceil(len(sources) / _ROWS) * _ROWS, round(length_s * rate_hz)), "f4")
+        for row, (series, _) in zip(rows, sources, strict=False):
+            series.gather(row, end_s - length_s)
+        shift, fresh = round(new_s * rate_hz), min(round((new_s + RESPONSE_S) * rate_hz), size)
+        self._squares[: size - shift] = self._squares[shift:]
+        self._squares[-fresh:] = jma_squares(rows, rate_hz)[-fresh:]
+        self.a0_gal = self.since(end_s - WINDOW_S)
+
+    def since(self, start_s: int) -> float | None:
+        """a0 over the part of the window from this second on."""
+        skipped = round(max(start_s - (self.end_s - WINDOW_S), 0) * self._rate_hz)
+        return held_level(self._squares[skipped:], self._rate_hz)
