@@ -11,9 +11,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from obewatch.config.obe import Events
 from obewatch.messages import EventDocument
 from obewatch.records.miniseed import encode
-from tests.report.rig import COUNTS_PER_G, RATE_HZ, SENSOR, START_NS, archive, shaking
+from tests.report.rig import COUNTS_PER_G, RATE_HZ, SENSOR, START_NS, archive, shaking, site
 from tests.support.needs import obewatch
 
 TOLERANCES = {"pga_g": 0.01, "sa_avg_g": 0.01, "spectrum_ratio": 0.02, "arias_ms": 0.02}
@@ -41,12 +42,6 @@ def refusal(*arguments, **options):
 
 def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
-
-
-def leaves(value):
-    if isinstance(value, dict):
-        return leaves(list(value.values()))
-    return [leaf for each in value for leaf in leaves(each)] if isinstance(value, list) else [value]
 
 
 def write_miniseed(folder, packets):
@@ -185,8 +180,16 @@ def test_a_site_file_needs_no_sensors(strong, tmp_path):
 
 def test_an_event_folder_gives_the_live_values_again_and_a_drill_stays_one(tmp_path):
     live = archive(tmp_path, shaking(0.1), drill=True)
-    # The oscillators are single-precision, and did not start at the same sample.
-    assert leaves(analyzed(tmp_path)) == pytest.approx(leaves(live.model_dump(mode="json")))
+    assert analyzed(tmp_path) == live.model_dump(mode="json")
+
+
+def test_an_event_folder_keeps_what_earlier_motion_left_in_the_oscillators(tmp_path):
+    config = site().model_copy(update={"events": Events(pre_event_s=1, post_event_s=1)})
+    first = [packet.cut(0, 2200) for packet in shaking(0.3)]
+    second = [packet.cut(950) for packet in shaking(0.011, start_ns=first[0].end_ns - 95 * 10**8)]
+    live = archive(tmp_path, first + second, config)
+    assert live.sensors[0].components[0].pga_g < 0.012
+    assert analyzed(tmp_path) == live.model_dump(mode="json")
 
 
 def test_an_event_folder_judged_by_other_settings_says_what_the_daemon_found(tmp_path):

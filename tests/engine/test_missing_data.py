@@ -82,6 +82,16 @@ def test_the_spectrum_after_a_gap_stays_a_lower_bound():
             assert ours.cav_std_gs <= true.cav_std_gs * 1.001
 
 
+def test_a_gap_before_the_event_takes_nothing_off_its_spectrum():
+    def spectrum(packets):
+        (document,) = Rig(events={"pre_event_s": 3}).feed(packets).documents
+        assert document.verdict == "not_exceeded"
+        return document.sensors[0].components[0].spectrum.psa_g
+
+    with_gap, _ = split(quakes.weak(), 30, 32)
+    assert spectrum(with_gap) == pytest.approx(spectrum(in_order(quakes.weak())), rel=0.002)
+
+
 @pytest.mark.parametrize(
     ("quake", "lost_s", "verdict"),
     [("weak", (36, 55), "not_exceeded"), ("strong", (41, 60), "exceeded")],

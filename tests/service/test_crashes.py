@@ -124,7 +124,6 @@ def test_a_verdict_that_never_reached_the_disk_is_taken_back_from_the_broker(sit
     assert site.stop() == 0
     site.start()
     heard.wait("alarm", kind="downtime", state="returned")
-    wait_for(lambda: site.metric("outbox_messages", route="mqtt") == 0)
     fill_disk(site)
     site.feed.send(quakes.strong())
     event_id = heard.wait("obe", state="exceeded")["event_id"]

@@ -114,6 +114,7 @@ def test_topics_carry_their_promised_delivery_and_fields(site, heard, broker):
     assert len(live["components"]) == 3
     assert live["jma"]["a0_gal"] > 0
 
+    wait_for(lambda: heard.all("health")[-1]["sensors"][0]["usable"])
     assert site.stop() == 0
     heard.wait("status", online=False)
     newcomer = Subscriber(broker.port)

@@ -16,7 +16,7 @@ from obewatch.engine.evidence import Evidence
 from obewatch.engine.layout import NEVER
 from obewatch.engine.ring import MAX_PIECE_S
 from obewatch.engine.sensor import Sensor
-from obewatch.engine.series import Design, Seed
+from obewatch.engine.series import RINGING, Design, Seed
 from obewatch.engine.snapshot import Snapshot
 from obewatch.errors import InputError
 from obewatch.messages import EventDocument
@@ -42,7 +42,7 @@ class Replica:
     stop_s: int
     trigger_ns: int
     cut_short: bool
-    seeds: dict[str, dict[str, float]]
+    seeds: dict[str, dict[str, float | list[float]]]
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Replica":
@@ -52,6 +52,14 @@ class Replica:
         return cls(
             snapshot.event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, seeds
         )
+
+    def at_rest(self) -> "Replica":
+        """For other settings, whose oscillators may have other frequencies."""
+        seeds = {
+            channel: {name: value for name, value in seed.items() if name not in RINGING}
+            for channel, seed in self.seeds.items()
+        }
+        return replace(self, seeds=seeds)
 
 
 def analyze(

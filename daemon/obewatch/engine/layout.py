@@ -29,7 +29,7 @@ def _record(integers: str, reals: str = "") -> np.dtype[np.void]:
 
 
 SETTINGS = _record(
-    "tracking began_shaking",  # tracking: whether the baseline follows quiet data
+    "tracking began_shaking settle_s",  # tracking: whether the baseline follows quiet data
     "rate_hz trigger_g gate_g full_scale_g drift_g calm_s",
 )
 
@@ -47,7 +47,7 @@ ROW = _record(
     """
     second start_ns end_ns
     first count summed run_first
-    flags loud_ns
+    flags loud_ns unsettled_s
     """,
     "low high peak area energy",
 )

@@ -56,12 +56,12 @@ def _oscillate(
     factor, width = taps.shape
     start = first - width - HISTORY + 1
     samples = read(motion, start, stop)
-    for n in range(row.run_first - start):
+    for n in range(row.run_first - start if row.run_first else 0):  # the first may have a seed
         samples[n] = 0
     drive(bank, upsample(samples, taps)[HISTORY * (factor - 1) :])
 
     since = row.first - row.run_first
-    if since > _SETTLED_S * settings.rate_hz or not (row.run_first or settings.began_shaking):
+    if not row.unsettled_s or since > _SETTLED_S * settings.rate_hz:
         collect(bank, peaks)
         return
     # The oscillators restarted from rest, so they are off by a free vibration as large as the
@@ -79,6 +79,21 @@ def _copy_state(source: Samples, source_at: int, target: Samples, target_at: int
         for kind in range(2):
             for lane in range(LANES):
                 target[block, target_at + kind, lane] = source[block, source_at + kind, lane]
+
+
+@compiled
+def _begin_row(row: Record, previous: Record, settings: Record, bank: Bank) -> None:
+    """Oscillators restart after a gap, and are in doubt until an event could be complete again."""
+    if row.first == 0:
+        row.unsettled_s = settings.settle_s * settings.began_shaking
+    elif row.first == row.run_first:
+        row.unsettled_s = settings.settle_s
+        bank[:, RESPONSE] = 0
+        bank[:, CHANGE] = 0
+    elif previous.unsettled_s and previous.loud_ns != NEVER:
+        row.unsettled_s = settings.settle_s
+    else:
+        row.unsettled_s = max(previous.unsettled_s - 1, 0)
 
 
 @compiled
@@ -118,9 +133,7 @@ def absorb(
             continue
         if row.summed == 0:
             peaks[at] = 0
-            if row.first == row.run_first:
-                bank[:, RESPONSE] = 0
-                bank[:, CHANGE] = 0
+            _begin_row(row, rows[at - 1], settings, bank)
             _copy_state(bank, RESPONSE, states[at], 0)
         stop = min(cursor.released, row.first + row.count)
         _oscillate(row, settings, motion, cursor.summed, stop, taps, bank, peaks[at])

@@ -17,7 +17,7 @@ from obewatch.engine.evidence import Motion
 from obewatch.engine.layout import NEVER, Records, Samples
 from obewatch.engine.repair import repair
 from obewatch.engine.seconds import Total
-from obewatch.measures.oscillators import CHANGE, LANES, PEAK, RESPONSE, Bank, make_bank
+from obewatch.measures.oscillators import CHANGE, HISTORY, LANES, PEAK, RESPONSE, Bank, make_bank
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
 from obewatch.measures.upsampling import factor_for, sinc_taps
 from obewatch.units import NS
@@ -28,8 +28,9 @@ _FULL_SCALE_SHARE = 0.98
 _NOTHING = np.zeros(0)
 _SEED_FIELDS = ("baseline", "weight", "anchor", "rested", "calm", "wary", "hum", "quantum")
 
-Seed = Mapping[str, float]
-"""The guard's slow state at some moment, from which a new series takes up."""
+Seed = Mapping[str, Any]
+"""The guard's slow state, and perhaps the RINGING, from which a new series takes up."""
+RINGING = ("response", "change", "history")  # each oscillator's state, and the samples just before
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ class Series:
         self._settings[0] = (
             design.tracking,
             (seed or {}).get("began_shaking", 0),
+            min(config.events.pre_event_s, config.events.post_event_s),
             rate_hz,
             config.events.trigger_g,
             config.obe.cav_gate_g,
@@ -126,6 +128,11 @@ class Series:
         self._peaks = np.full((rows, len(limits.frequency_hz)), 0, np.float32)
         self._raw, self._motion = np.full((2, samples), 0, np.float32)
         taps = sinc_taps(factor, UPSAMPLER_REACH if factor > 1 else 1, _BETA)
+        self._history = taps.shape[1] + HISTORY
+        if seed and "history" in seed:
+            self._motion[-len(seed["history"]) :] = seed["history"]
+            for kind, name in ((RESPONSE, "response"), (CHANGE, "change")):
+                self._bank[:, kind].flat[: len(seed[name])] = seed[name]
 
         summaries = (self._settings, self._rows, self._peaks)
         signal = (*summaries, self._motion, taps, self._bank)
@@ -247,6 +254,17 @@ class Series:
             guard.turn(turned, self._settings[0], self._rows[before % len(self._rows)])
             seed = {name: float(turned[name]) for name in _SEED_FIELDS}
         return seed | {"began_shaking": float(began_shaking)}
+
+    def ringing(self, start_s: int) -> Seed:
+        """What earlier motion has left in the oscillators as this second begins."""
+        number = ring.row_from(self._cursor, self._rows, start_s)
+        row, count = self._rows[at := number % len(self._rows)], len(self.limits.frequency_hz)
+        history = ring.read(self._motion, row["first"] - self._history, row["first"])
+        history = history[max(self._history - (row["first"] - row["run_first"]), 0) :]
+        if not len(history):
+            return {}
+        response, change = self._states[at].swapaxes(0, 1).reshape(2, -1)[:, :count].tolist()
+        return {"response": response, "change": change, "history": history.tolist()}
 
     def _absorb(self, piece: Piece) -> Progress:
         stopped, self.keeps_from_s, changes = seconds.absorb(*(piece + self._absorbing))

@@ -80,6 +80,7 @@ class Tally:
         for _, series in shares:
             series.fold(total, start_s, stop_s)
         _, main = max(shares, key=lambda share: len(share[0]))
+        first = shares[0][1]
         return Part(
             id=channel.id,
             vertical=channel.epoch.vertical,
@@ -89,7 +90,7 @@ class Tally:
             failed=dict(self.failed),
             rows=np.concatenate([rows for rows, _ in shares]),
             marks=marks,
-            seed=shares[0][1].seed(start_s),
+            seed={**first.seed(start_s), **(first.ringing(start_s) if with_motion else {})},
             motion=main.motion(start_s, stop_s, longest_gap_s=3600) if with_motion else None,
         )
 

@@ -164,7 +164,8 @@ class Daemon:
         self._end_orphans()
         self.watch.forget_removed()
 
-        if self.publisher and self.uptime.crashed:
+        # Even after a clean stop: the run after that may have found the disk full.
+        if self.publisher and (self.uptime.crashed or self.uptime.down_since_ns is not None):
             self.publisher.on_retained = self._adopt
         if (since_ns := self.uptime.down_since_ns) is not None:
             how = "had crashed" if self.uptime.crashed else "was stopped"

@@ -107,7 +107,7 @@ class Verdicts:
         trigger_ns = to_ns(obe.triggered_at or obe.time)
         if obe.state == "exceeded":
             self.exceeded(obe.event_id, trigger_ns, to_ns(obe.exceeded_at or obe.time))
-        elif obe.state == "indeterminate":
+        elif obe.state == "indeterminate" and not (standing and standing.closed_samples):
             text = "The OBE could not be decided, and the reasons were lost in a crash"
             at = {"event_id": obe.event_id, "triggered_at": obe.triggered_at}
             self._alarms.set("obe_indeterminate", obe.event_id, text, **at)

@@ -140,13 +140,14 @@ def _evidence(folder: Path, config: Config | None, *, again: bool) -> Evidence:
         if name.endswith(".mseed"):
             found = _from(manifest.replica.start_s, map(decode, split_records(data)))
             packets[name.removesuffix(".mseed")] = list(found)
-    settings = manifest.settings
+    settings, replica = manifest.settings, manifest.replica
     if config:
+        replica = replica.at_rest()
         settings = (
             config if config.sensors else config.model_copy(update={"sensors": settings.sensors})
         )
     stored = EventDocument.model_validate_json(_read(folder / DOCUMENT))
-    inputs = packets, manifest.calibration, settings, manifest.replica
+    inputs = packets, manifest.calibration, settings, replica
     evidence = analyze(*inputs, document=None if again else stored)
     for name in ("drill", "instance", "revision", "merged_into"):  # the samples cannot tell these
         setattr(evidence.document, name, getattr(stored, name))
