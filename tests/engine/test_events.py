@@ -118,7 +118,7 @@ def test_a_structure_sensor_has_its_own_limits_and_no_vote():
 def test_the_two_checks_may_fail_on_different_components():
     packets = bursts(90, (40, 41), size_g=0.06)  # resonance, but little CAV
     packets = changed(packets, lambda t: 0.04 * np.sin(60 * np.pi * t) * (abs(t - 50) < 5), "Z")
-    (document,) = Rig().feed(in_order(packets)).documents
+    (document,) = Rig().feed(in_order(packets)).wait(3).documents
     spectrum, cav = document.sensors[0].rules["rg1.166"].comparisons
     assert (spectrum.component[-1], cav.component[-1]) == ("E", "Z")
     assert document.exceeded_at == cav.exceeded_at

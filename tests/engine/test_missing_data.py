@@ -69,6 +69,25 @@ def test_a_feed_that_stops_in_mid_event_is_indeterminate_and_blind(stop_s):
     assert (rig.wait(2).verdicts, rig.blind) == (["indeterminate"], True)
 
 
+@pytest.mark.parametrize("after_s", [0.1, 0.2, 0.3])
+def test_data_that_stop_in_the_first_swings_are_indeterminate(after_s):
+    recording = quakes.real("pleasant-hill-2019-1847")
+    trigger = analyze(recording.packets, recording.calibration).document.triggered_at
+    whole, kept, rest = quakes.joined(recording), [], []
+    for packet in whole:
+        count = round((trigger.timestamp() + after_s - packet.start_ns / NS) * packet.rate_hz)
+        kept.append(packet.cut(0, count))
+        rest.append(packet.cut(count))
+    document = analyze({p.channel: [p] for p in kept}, recording.calibration).document
+    assert document.verdict == "indeterminate"
+
+    rig = Rig.for_record(recording).feed(in_order(kept)).wait(15)
+    assert rig.verdicts == ["indeterminate"]
+    last = rig.feed(in_order(rest)).wait(15).documents[-1]
+    (unbroken,) = Rig.for_record(recording).feed(in_order(whole)).wait(15).documents
+    assert (last.event_id, last.exceeded_at) == (unbroken.event_id, unbroken.exceeded_at)
+
+
 def test_the_spectrum_after_a_gap_stays_a_lower_bound():
     (whole,) = Rig().feed(in_order(quakes.strong())).documents
     random = np.random.default_rng(0)
@@ -157,6 +176,14 @@ def test_after_a_clock_is_set_far_back_earthquakes_are_still_seen(back_s):
         rig.feed([packet]).wait(1 / 3)
     assert "bad_time" in rig.seen
     assert rig.verdicts == ["exceeded"]
+
+
+def test_what_came_while_a_clock_set_back_was_in_doubt_is_judged():
+    rig = Rig().feed(in_order(quakes.quiet(60)), paced=True)
+    for packet in in_order([packet.cut(36 * 200) for packet in quakes.strong()]):
+        rig.feed([packet]).wait(1 / 3)
+    (clean,) = Rig().feed(in_order(quakes.strong())).documents
+    assert rig.documents[0].exceeded_at == clean.exceeded_at
 
 
 def test_one_packet_from_the_future_is_set_aside():

@@ -39,6 +39,7 @@ GLITCHES = {
     "step, linear-phase ringing": lambda t: digitised(step(t)),
     "step, minimum-phase ringing": lambda t: digitised(step(t), "minimum"),
     "step, damped ringing": lambda t: step(t) - np.exp(-after(t) / 0.06) * np.cos(150 * t),
+    "step, long ringing": lambda t: step(t) - np.exp(-after(t) / 0.3) * np.cos(60 * (t - ONSET_S)),
     "slow step": lambda t: np.clip(t - ONSET_S, 0, 1),
     "step and back": lambda t: step(t) - step(t - 1.5),
     "quick transient": lambda t: np.exp(-after(t) / 0.3),
@@ -50,6 +51,8 @@ GLITCHES = {
     "ringing spike": lambda t: digitised(spike(t)),
     "doublet": lambda t: spike(t) - np.roll(spike(t), 1),
     "spike train": lambda t: sum((-1) ** n * spike(t - n, 2) for n in range(20)),
+    "quick spikes": lambda t: sum(spike(t - n / 5) for n in range(12)),
+    "quick spikes both ways": lambda t: sum((-1) ** n * spike(t - n / 6) for n in range(12)),
     "loose contact": lambda t: step(t) * (t < 40) * (t % 1.4 < 0.7),
 }
 
@@ -69,6 +72,17 @@ def test_a_glitch_on_a_quiet_site_is_a_fault_and_no_earthquake(glitch, size_g, r
         channel = rig.engine.sensors[SENSOR].channels[packet.channel]
         rest_g = packet.counts[-500:].mean() / COUNTS_PER_G
         assert channel.series.baseline_g == pytest.approx(rest_g, abs=0.002)
+
+
+@pytest.mark.parametrize("glitch", ["step and back", "quick transient", "wide spike"])
+def test_a_passing_truck_does_not_vouch_for_a_glitch(glitch):
+    def truck(t):
+        return 0.008 * np.sin(2 * np.pi * 8 * t) * np.exp(-(((t - 18) / 4) ** 2))
+
+    packets = changed(quakes.quiet(90), lambda t: truck(t) + 0.2 * GLITCHES[glitch](t))
+    rig = Rig().feed(in_order(packets), paced=True)
+    assert rig.seen & {"step", "spike"}
+    assert not any("exceeded" in document.rules.values() for document in rig.documents)
 
 
 @pytest.mark.parametrize("glitch", GLITCHES)
@@ -104,7 +118,7 @@ def test_a_tilt_does_not_hide_an_exceedance_and_the_event_ends(tilt_g, onset_s):
         assert one.cav_std_gs == pytest.approx(other.cav_std_gs, abs=0.16)
 
 
-@pytest.mark.parametrize("tilt_g", [0.013, 0.03, -0.08, 0.4])
+@pytest.mark.parametrize("tilt_g", [0.013, 0.017, -0.02, 0.03, -0.08, 0.4])
 @pytest.mark.parametrize("delay_s", [0.2, 1, 3])
 def test_a_tilt_does_not_turn_a_small_earthquake_into_an_exceedance(tilt_g, delay_s):
     recording = quakes.real("pleasant-hill-2019-1691")
@@ -146,6 +160,13 @@ def test_one_sample_at_the_stated_full_scale_prevents_an_all_clear():
     assert rig.wait(3).verdicts == ["indeterminate"]
 
 
+def test_coarse_counts_that_repeat_below_the_peak_are_not_clipping():
+    packets = quakes.weak()
+    east, rest = packets[0].counts, round(quakes.OFFSETS_G[0] * COUNTS_PER_G)
+    east[38 * 200 :][:3] = rest + np.abs(east - rest).max() // 6
+    assert Rig().feed(in_order(packets)).wait(3).verdicts == ["not_exceeded"]
+
+
 def test_clipping_hides_no_exceedance():
     assert Rig().feed(in_order(clipped(quakes.strong(), 0.12))).wait(3).verdicts == ["exceeded"]
 
@@ -185,6 +206,20 @@ def test_a_stuck_channel_prevents_an_all_clear(from_s, to_s, channels):
     )
 
 
+def test_a_component_that_sends_only_noise_prevents_an_all_clear():
+    east, _, up = quakes.weak()
+    (document,) = Rig().feed(in_order([east, quakes.quiet(120)[1], up])).wait(3).documents
+    assert document.verdict == "indeterminate"
+    assert "HNN shows none of the shaking" in document.reasons[0]
+
+
+def test_a_file_whose_outage_was_filled_in_is_not_cleared():
+    packets = stuck(quakes.strong(), 30, 70, channels="ENZ")
+    calibration = sensor_calibration(Rig().config.sensors[0])
+    document = analyze({p.channel: [p] for p in packets}, calibration).document
+    assert document.verdict == "indeterminate"
+
+
 def test_a_stuck_channel_hides_no_exceedance():
     assert Rig().feed(in_order(stuck(quakes.strong(), 0))).of(Exceeded)
 
@@ -205,6 +240,18 @@ def test_a_sine_that_starts_at_once_is_shaking(frequency_hz, size_g):
     east = rig.documents[0].sensors[0].components[0]
     assert not rig.seen
     assert east.arias_ms == pytest.approx(np.pi / 2 * 9.80665 * size_g**2 * 15, rel=0.01)
+
+
+@pytest.mark.parametrize(("frequency_hz", "cycles"), [(0.2, 2), (1, 1), (1, 2), (2, 1.5), (3, 2)])
+def test_a_pulse_of_a_cycle_or_two_is_shaking(frequency_hz, cycles):
+    def pulse(t):
+        phase = frequency_hz * (t - 10)
+        return 0.15 * np.sin(2 * np.pi * phase) * (phase > 0) * (phase < cycles)
+
+    rig = Rig().feed(in_order(changed(quakes.quiet(80), pulse)), paced=True)
+    east = rig.documents[0].sensors[0].components[0]
+    assert not rig.seen
+    assert east.cav_std_gs == pytest.approx(0.3 / np.pi * cycles / frequency_hz, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ LEAP_NS = 60 * NS
 MAX_EARLIER_SERIES = 3
 # Backfill is paid for by running all that followed it again. Outside events that has a limit.
 REWIND_ROWS = 180
+MAX_CONTESTED = 1000
 
 
 class Mark(NamedTuple):
@@ -63,6 +64,7 @@ class Channel:
         self._epochs, self._design, self._limits_for, self._seed = epochs, design, limits_for, seed
         self._stray: Piece | None = None
         self._behind_since_s: float | None = None
+        self._contested: deque[Piece] = deque(maxlen=MAX_CONTESTED)  # what has differed since
         self._now_s = 0.0
 
     @property
@@ -190,6 +192,9 @@ class Channel:
 
         if self._behind_since_s is None:
             self._behind_since_s = self._now_s
+            self._contested.clear()
+        if differs and not new:
+            self._contested.append(piece)
         progress = series.insert(new, NEVER if in_event else REWIND_ROWS) if new else None
         if progress is not None:
             self.counts["backfills"] += 1
@@ -200,8 +205,10 @@ class Channel:
             # Nothing but the past has come for so long that the clock must have been set back.
             self._mark("bad_time", piece.start_ns, end_ns)
             series.flush()
-            self._begin(series.rate_hz)
-            self._behind_since_s = None
+            series, self._behind_since_s = self._begin(series.rate_hz), None
+            for each in self._contested:
+                if series.follows(each.start_ns):
+                    progress = (progress or NO_PROGRESS) | self._append(series, each)
         return self._note(progress or NO_PROGRESS)
 
     def _begin(self, rate_hz: float) -> Series:

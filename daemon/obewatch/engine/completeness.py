@@ -11,6 +11,7 @@ from obewatch.engine.layout import (
     DRIFT,
     FROZEN,
     NEVER,
+    PGA,
     SPIKE,
     STEP,
     STUCK,
@@ -24,6 +25,8 @@ from obewatch.times import clock
 from obewatch.units import NS
 
 QUIET_LEAD_S = 5  # enough, from a feed that has only just begun
+CLIP_BAND = 0.1  # of a channel's range in the event
+DEAD_SHARE = 0.01  # of the strongest component's peak: what leaks across a sensor's axes
 _MARKS: dict[Fault, tuple[str, bool]] = {
     "overlap": ("got two different sets of samples for the same time", True),
     "uncalibrated": ("has no calibration for its samples", True),
@@ -79,6 +82,17 @@ def sensor_problems(parts: Sequence[Part], window: Window) -> Iterator[Problem]:
         yield Problem(None, "fewer than two components are horizontal")
 
 
+def deafness(part: Part, parts: Sequence[Part], window: Window) -> Iterator[Problem]:
+    """A dead component may still send its digitiser's noise."""
+    peaks_g = [each.total[PGA] for each in parts if each.total is not None]
+    moved = [peak_g for peak_g in peaks_g if peak_g > window.trigger_g]
+    floor_g = min(DEAD_SHARE * max(moved, default=0), window.trigger_g)
+    if not window.open and part.total is not None and 0 < part.total[PGA] < floor_g:
+        text = f"{code_of(part.id)} shows none of the shaking, and may be dead"
+        # One axis moving alone is a knock or a test signal, and says little of the others.
+        yield Problem("stuck", text) if len(moved) > 1 else Problem(None, text, spoils=False)
+
+
 def _coverage(
     name: str, part: Part, rows: Records, rate_hz: float, window: Window
 ) -> Iterator[Problem]:
@@ -126,10 +140,14 @@ def _flags(name: str, rows: Records, rate_hz: float, window: Window) -> Iterator
     elif not window.whole_input:
         stuck |= (flags & STUCK > 0) | (flags & FROZEN > 0) & near_loud
     elif not flat[:2].any():  # a computed record is flat wherever it is quiet
-        stuck |= (flags & FROZEN > 0) & near_loud
+        padding = np.logical_and.accumulate(flat[::-1])[::-1]
+        stuck |= (flags & STUCK > 0) & ~padding | (flags & FROZEN > 0) & near_loud
+    # Coarse counts can repeat at any crest, but a sensor clips only at its extremes.
+    low, high = rows["low"].min(), rows["high"].max()
+    extreme = np.minimum(rows["low"] - low, high - rows["high"]) <= CLIP_BAND * (high - low)
 
     findings: list[tuple[Fault, Records, str, Records | bool]] = [
-        ("clipped", flags & CLIPPED > 0, "is clipped", True),
+        ("clipped", (flags & CLIPPED > 0) & extreme, "is clipped", True),
         ("stuck", stuck, "is stuck at one value", True),
         ("step", flags & STEP > 0, "has a step in its resting level", near_loud),
         ("spike", flags & SPIKE > 0, "has a spike, which was removed,", near_loud),

@@ -4,6 +4,7 @@ What an event is, and what is measured in it, follow from sample times alone. Th
 engine is told decides only how long to wait for data that have not come.
 """
 
+import math
 from collections.abc import Mapping
 
 from obewatch.config.site import Config
@@ -38,6 +39,7 @@ class Engine:
         self._order = list(self.sensors.values())
         self._channels: dict[str, tuple[Sensor, Channel]] = {}
         self._changes: list[Change] = []
+        self._silent_s = -math.inf  # as of the last tick
         self._timeline = Timeline(config, self._changes.append, self._still_held)
         self.open_events = self._timeline.open
 
@@ -46,6 +48,10 @@ class Engine:
             return True
         sensor = self.sensors.get(sensor_of(name))
         return sensor is not None and name in sensor.calibration
+
+    def ends_ns(self) -> dict[str, int]:
+        """When each channel's next sample is due."""
+        return {name: c.series.end_ns for name, (_, c) in self._channels.items() if c.series}
 
     def feed(self, packet: Packet, now_s: float) -> list[Change]:
         """Take a packet of a channel that the engine `knows`."""
@@ -68,6 +74,13 @@ class Engine:
 
     def tick(self, now_s: float) -> list[Change]:
         """Call it a few times a second."""
+        silent_s = now_s - self.config.health.stale_after_s
+        for _, channel in self._channels.values():
+            # A feed that dies in an earthquake's first swings leaves them with the guard.
+            just_silent = self._silent_s < channel.heard_s <= silent_s
+            if just_silent and channel.series and (onset_ns := channel.series.held_onset_ns()):
+                self._timeline.place((onset_ns + ALLOWANCE_NS) // NS, onset_ns, now_s)
+        self._silent_s = silent_s
         for event in list(self.open_events):
             self._review(event, now_s, ticking=True)
         return self.take_changes()

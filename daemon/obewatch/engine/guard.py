@@ -31,11 +31,12 @@ STILL_S = 0.1
 LULL_S = 3.0
 LOOK_BACK_S = 16.0
 SUDDEN = 4.0  # times the recent peak, in one sample
+BACK_SWING = 1 / 4  # of a sudden peak, on the other side of rest
 
 VELOCITY_LEAK_S = 3.0
 VELOCITY_GS = 0.05  # 49 cm/s, and under a third of the CAV limit
 RETURN_S = 4.0
-LEANING_S = 8.0
+SUSPECT_LEANING_S, LEANING_S = 1.5, 8.0
 
 FLAT_TOP = 3  # samples
 FROZEN_S = 0.25
@@ -52,7 +53,7 @@ def count_legs(
     """
     size, band = max(size, 2.5 * hum), max(size / 8, 1.5 * hum)
     spacing = max(LEG_S * rate_hz, 4)
-    at = (stop - 1) % len(ring)
+    at, pause = (stop - 1) % len(ring), int(STILL_S * rate_hz)
     low = high = level = ring[at]
     legs = direction = still = level_age = leg_age = 0
     newest = stop - first
@@ -60,8 +61,10 @@ def count_legs(
         x = ring[at]
         at = at - 1 if at else len(ring) - 1
         if abs(x - level) > band:
+            if age - level_age > pause and abs(x - level) >= size:
+                still += pause  # it was at rest right up to a jump
             level, level_age = x, age
-        elif age - level_age > STILL_S * rate_hz:
+        elif age - level_age > pause:
             still += 1
         low, high = min(low, x), max(high, x)
         rose, fell = direction <= 0 and x - low >= size, direction >= 0 and high - x >= size
@@ -110,7 +113,7 @@ def _flatness(guard: Record, settings: Record, x: float, size: float) -> int:
     flags = STUCK if guard.same >= STUCK_S * settings.rate_hz else 0
     if guard.entry > 8 * guard.quantum:
         at_extreme = x >= guard.top or x <= guard.bottom
-        if guard.same + 1 >= FLAT_TOP and at_extreme and size > settings.gate_g:
+        if guard.same + 1 >= FLAT_TOP and at_extreme and size > settings.trigger_g:
             flags |= CLIPPED
         if guard.same >= FROZEN_S * settings.rate_hz:
             flags |= FROZEN
@@ -118,14 +121,23 @@ def _flatness(guard: Record, settings: Record, x: float, size: float) -> int:
 
 
 @compiled
+def two_sided(guard: Record) -> bool:
+    """Whether the samples in doubt have swung to both sides of rest."""
+    return bool(min(guard.held_high, -guard.held_low) >= BACK_SWING * guard.held_peak)
+
+
+@compiled
 def _doubt(guard: Record, settings: Record, raw: Samples, first: int, stop: int) -> bool:
     """Settle the doubt about a peak if the swings allow. True if they have died away instead."""
     peak, rate_hz, hum = guard.held_peak, settings.rate_hz, guard.hum
     vouched, newest = count_legs(raw, first, stop, rate_hz, peak * LARGE_SHARE, hum, LARGE_LEGS)
-    if not vouched and not guard.sudden:
+    if guard.sudden:
+        vouched &= two_sided(guard)
+    elif not vouched:
         vouched, _ = count_legs(raw, first, stop, rate_hz, peak * SMALL_SHARE, hum, SMALL_LEGS)
     if vouched:
-        guard.credible, guard.held_peak = peak, 0
+        guard.credible = peak
+        guard.held_peak = guard.held_low = guard.held_high = 0
         guard.doubted = guard.sudden = 0
         return False
     held_s = (stop - guard.held_from) / rate_hz
@@ -210,14 +222,16 @@ def examine(
             elif speed > VELOCITY_GS and speed > guard.allowed:
                 guard.swing_from, guard.swing_peak = n, speed
 
-            if guard.held_from < 0 and (guard.doubted or guard.swing_from >= 0 or faulty):
+            straying = guard.swing_from >= 0 or guard.leaning > SUSPECT_LEANING_S * rate_hz
+            if guard.held_from < 0 and (guard.doubted or straying):
                 guard.held_from = n
             if guard.doubted:
+                guard.held_low, guard.held_high = min(guard.held_low, a), max(guard.held_high, a)
                 faulty |= _doubt(guard, settings, raw, oldest, n + 1)
             if faulty:
                 cursor.examined = n + 1
                 return True
-            if not guard.doubted and guard.swing_from < 0:
+            if not guard.doubted and not straying:
                 guard.held_from, cursor.released = -1, n + 1
         cursor.examined = row.first + row.count
     return False

@@ -60,7 +60,7 @@ GUARD = _record(
     """,
     """
     baseline weight anchor total peak hum
-    envelope credible held_peak velocity allowed swing_peak
+    envelope credible held_peak held_low held_high velocity allowed swing_peak
     previous change entry quantum top bottom
     """,
 )

@@ -149,6 +149,16 @@ class Series:
     def stuck(self) -> bool:
         return bool(self._guard["same"] >= guard.STUCK_S * self.rate_hz)
 
+    def held_onset_ns(self) -> int | None:
+        """When the samples in doubt began, unless they already look like a glitch."""
+        state = self._guard
+        if not state["doubted"] or (state["sudden"] and not guard.two_sided(state)):
+            return None
+        rows = self.rows(self.summed_ns // NS, NEVER, summed=False)
+        row = rows[rows["first"] <= state["held_from"]][-1]
+        before = int(state["held_from"] - row["first"])
+        return int(row["start_ns"]) + round(before * NS / self.rate_hz)
+
     def follows(self, start_ns: int) -> bool:
         return start_ns >= self.end_ns - self._half_step_ns
 
@@ -203,7 +213,7 @@ class Series:
         """No more samples will come, so decide on any that the guard still holds."""
         if self._guard["held_from"] < 0:
             return NO_PROGRESS
-        self._repair()
+        self._repair(ended=True)
         return self._absorb(Piece(_NOTHING, 1.0, 0, 1.0))
 
     def lost_before_s(self) -> int:
@@ -277,14 +287,15 @@ class Series:
             self.summed_ns = progress.until_ns
         return progress
 
-    def _repair(self) -> None:
+    def _repair(self, *, ended: bool = False) -> None:
         cursor, stop = self._cursor, int(self._cursor["examined"])
         numbers = range(cursor["summed_row"], cursor["examined_row"] + 1)
         rows = [self._rows[number % len(self._rows)] for number in numbers]
         rows = [row for row in rows if row["summed"] < row["count"]]
         gap = rows[-1]["run_first"] > self._guard["held_from"]
         interrupted = gap or any(row["flags"] & layout.FROZEN for row in rows)
-        flag = repair(self._guard, self._settings[0], self._raw, self._motion, stop, interrupted)
+        held = self._guard, self._settings[0], self._raw, self._motion, stop
+        flag = repair(*held, interrupted=interrupted, ended=ended)
         for row in rows:
             row["flags"] |= flag
         cursor["released"] = stop

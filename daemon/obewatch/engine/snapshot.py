@@ -9,7 +9,13 @@ from obewatch.config.obe import Rule
 from obewatch.config.site import Config, Sensor
 from obewatch.criteria.rules import proven_at
 from obewatch.criteria.voting import vote
-from obewatch.engine.completeness import Problem, Window, component_problems, sensor_problems
+from obewatch.engine.completeness import (
+    Problem,
+    Window,
+    component_problems,
+    deafness,
+    sensor_problems,
+)
 from obewatch.engine.tally import Part
 from obewatch.messages import Verdict
 from obewatch.outline import Outline
@@ -27,7 +33,10 @@ class SensorSnapshot:
         """By channel, and under None those of the sensor as a whole."""
         found: dict[str | None, list[Problem]] = {None: [*sensor_problems(self.parts, self.window)]}
         for part in self.parts:
-            found[part.id] = [*component_problems(part, self.window)]
+            found[part.id] = [
+                *component_problems(part, self.window),
+                *deafness(part, self.parts, self.window),
+            ]
         return found
 
     @cached_property
