@@ -52,8 +52,8 @@ async def until(condition):
 
 
 class Collector(SeedLinkClient):
-    def __init__(self, port, sensors=(SENSOR,), positions=None, then=None, **settings):
-        super().__init__(source(port, **settings), sensors, self._keep, positions)
+    def __init__(self, port, sensors=(SENSOR,), positions=None, then=None, ends=dict, **settings):
+        super().__init__(source(port, **settings), sensors, self._keep, positions, ends)
         self.got = []
         self._then = then
 

@@ -108,6 +108,16 @@ async def test_a_server_that_ignores_the_sequence_is_asked_by_time(version, firs
         assert server.commands("DATA", "TIME")[2].split()[1] in ("32", "000020")
 
 
+@pytest.mark.parametrize(("skipped", "requests"), [(0, 1), (1, 2)])
+async def test_a_server_that_goes_straight_on_is_not_hung_up_on(skipped, requests):
+    ends = {packet.channel: packet.end_ns for packet in map(decode, RECORDS[:30])}
+    script = scripted(4, frames(4, RECORDS[30 + skipped :]), frames(4, RECORDS[24:]))
+    settings = {"positions": after(RECORDS[:30]), "ends": ends.copy}
+    async with script as server, Collector(server.port, **settings) as client:
+        await client.has(RECORDS[30:])
+        assert len(server.commands("DATA")) == requests
+
+
 async def test_a_station_left_waiting_is_noticed_while_another_flows():
     positions = after(RECORDS[:30]) | after(records(10, OTHER), [OTHER])
     settings = {"positions": positions, "keepalive_s": 0.05, "timeout_s": 1.0}

@@ -14,6 +14,7 @@ import pytest
 from obewatch.store import journal
 from obewatch.store.database import query
 from tests.support import quakes
+from tests.support.broker import Subscriber
 from tests.support.needs import obewatch, program, wait_for
 from tests.support.rig import Rig
 from tests.support.site import records_of
@@ -157,6 +158,47 @@ def test_a_locked_database_delays_no_verdict(site, heard):
         site.feed.send(quakes.strong())
         assert heard.wait("event", open=False)["verdict"] == "exceeded"
     wait_for(lambda: "exceeded" in obewatch("events", "--config", site.file).stdout)
+
+
+def test_a_latch_that_cannot_be_read_is_blind_and_then_comes_back(site, heard, broker, tmp_path):
+    site.start().feed.send(quakes.strong())
+    event_id = heard.wait("event", open=False)["event_id"]
+    site.stop()
+    site.feed.forget()
+    for path in site.data.glob("journal.db*"):  # or its records would prove it again
+        path.unlink()
+    broker.stop()
+    (tmp_path / "mosquitto.db").unlink()
+    newcomer = Subscriber(broker.start().port)
+    with closing(sqlite3.connect(site.data / "obewatch.db", timeout=30)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        site.start()
+        assert "cannot be read" in newcomer.wait("alarm", kind="blind")["text"]
+    assert newcomer.wait("obe", state="exceeded")["event_id"] == event_id
+    assert newcomer.states() == ["blind", "exceeded"]
+    assert site.metric("events", verdict="exceeded") == 1
+    newcomer.close()
+
+
+def test_records_that_cannot_be_read_at_the_start_are_judged_when_they_can(site, heard):
+    packets = quakes.in_order(quakes.strong())
+    site.start().feed.send(packets[: 3 * 60])
+    heard.wait("event", verdict="exceeded")
+    site.wait_for_records(3 * 60)
+    site.stop()
+    site.feed.forget()
+    with closing(sqlite3.connect(site.data / journal.FILE_NAME, timeout=30)) as other:
+        other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
+        site.start().feed.send(packets[3 * 60 :])
+        assert not heard.wait("event", open=False)["sensors"][0]["complete"]
+    whole = heard.wait("event", count=2, open=False)
+    assert measures(whole) == measures(Rig().feed(packets).documents[0].model_dump())
+
+    def archived():
+        result = obewatch("analyze", site.data / "events" / whole["event_id"], "--json")
+        return result.returncode == 0 and measures(json.loads(result.stdout)) == measures(whole)
+
+    wait_for(archived, "the folder")
 
 
 def test_a_damaged_database_is_set_aside(site, heard):

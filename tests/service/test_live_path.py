@@ -79,6 +79,7 @@ def test_ridgecrest_through_replay(replayed, heard, records):
     document = heard.wait("event", open=False)
     key = json.loads((records / "ridgecrest-2019-CCC" / "expected.json").read_text())["CI.CCC..HN"]
     assert heard.states() == ["normal", "pending", "exceeded"]
+    assert heard.all("obe")[-1]["exceeded_at"] == document["exceeded_at"]
     earliest, latest = map(datetime.fromisoformat, key["exceeded_between"])
     assert earliest <= datetime.fromisoformat(document["exceeded_at"]) <= latest
     assert document["sensors"][0]["jma"]["a0_gal"] == pytest.approx(key["jma_a0_gal"], rel=0.01)

@@ -52,6 +52,15 @@ def test_a_step_alarms_as_a_sensor_fault_and_returns(site, heard):
     assert heard.states() == ["normal"]
 
 
+def test_a_further_fault_alarms_although_the_first_was_acknowledged(site, heard):
+    site.settings["health"]["late_after_s"] = 30.0
+    site.start().feed.send(quakes.quiet(10))
+    assert "late" in heard.wait("alarm", kind="sensor_fault")["text"]
+    assert site.act("ack") == 200
+    site.feed.send(quakes.changed(quakes.quiet(20, 10), lambda t: 0.2 * (t > 5), "N"))
+    assert "a step" in heard.wait("alarm", count=2, state="unacknowledged")["text"]
+
+
 def test_a_server_and_a_broker_that_are_down_at_start_are_retried(site, heard, broker):
     site.settings["health"]["stale_after_s"] = 1.0
     site.feed.close()

@@ -19,8 +19,8 @@ class Broker:
         self._file = folder / "mosquitto.conf"
         self._file.write_text(
             f"user {getpass.getuser()}\npersistence true\npersistence_location {folder}/\n"
-            f"max_queued_messages 0\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n"
-            f"{settings}\n"
+            f"max_queued_messages 1000000\nset_tcp_nodelay true\n"
+            f"listener {self.port} 127.0.0.1\n{settings}\n"
         )
 
     def start(self):

@@ -14,11 +14,12 @@ MAX_SHELVE_MINUTES = 7 * 24 * 60
 LATCHING: frozenset[AlarmKind] = frozenset({"obe_exceeded", "obe_indeterminate"})
 CRITICAL: frozenset[AlarmKind] = LATCHING | {"blind", "self_test"}
 
-Step = Literal["raise", "clear", "latch", "ack", "reset"]
+Step = Literal["raise", "worsen", "clear", "latch", "ack", "reset"]
 
 _STEPS: Mapping[tuple[AlarmState, Step], AlarmState] = {
     ("normal", "raise"): "unacknowledged",
     ("returned", "raise"): "unacknowledged",
+    ("acknowledged", "worsen"): "unacknowledged",
     ("unacknowledged", "clear"): "returned",
     ("acknowledged", "clear"): "normal",
     ("unacknowledged", "latch"): "latched_unacknowledged",
@@ -86,6 +87,23 @@ class Alarms:
             self._step(alarm, "raise", text=text, **details)
         else:
             self._step(alarm, "raise", text=text, active=True, raised_at=now(), **details)
+
+    def worsen(self, kind: AlarmKind, subject: str | None, text: str) -> None:
+        """A further cause, which an acknowledgement of the first does not cover."""
+        if (alarm := self.get(kind, subject)) and alarm.state == "acknowledged":
+            self._step(alarm, "worsen", text=text, raised_at=now())
+        else:
+            self.set(kind, subject, text)
+
+    def amend(self, kind: AlarmKind, subject: str | None, **fields: Any) -> None:
+        if alarm := self.get(kind, subject):
+            self._change(alarm, **fields)
+
+    def learn(self, stored: Iterable[Alarm]) -> None:
+        """Alarms from before the start, which could not be read then."""
+        for alarm in stored:
+            if alarm.id not in self._alarms:
+                self._announce(alarm)
 
     def notify(self, kind: AlarmKind, subject: str | None, text: str, **details: Any) -> None:
         """Something that is already over. It stays listed until it is acknowledged."""

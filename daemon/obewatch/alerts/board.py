@@ -10,6 +10,8 @@ from obewatch.times import now
 
 News = Obe | Alarm | EventDocument | Health | SelfTest
 
+_NEWSWORTHY = ("state", "event_id", "exceeded_at", "blind")
+
 
 class Board:
     def __init__(self, origin: Origin, alarms: Alarms, deadline_h: float) -> None:
@@ -37,7 +39,7 @@ class Board:
 
     def _refresh(self) -> None:
         obe, old = self._derive(), self.obe
-        if (obe.state, obe.event_id, obe.blind) != (old.state, old.event_id, old.blind):
+        if any(getattr(obe, name) != getattr(old, name) for name in _NEWSWORTHY):
             self.obe = obe
             self.tell(obe)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
@@ -11,7 +12,8 @@ import aiomqtt
 from pydantic import ValidationError
 
 from obewatch.alerts.board import Board, News
-from obewatch.alerts.connection import Connection
+from obewatch.alerts.connection import Connection, connect
+from obewatch.alerts.delivery import RETRY_S, ROUTE, Delivery
 from obewatch.alerts.listeners import tell
 from obewatch.config.connections import Mqtt
 from obewatch.errors import InputError
@@ -19,10 +21,10 @@ from obewatch.messages import Alarm, EventDocument, Health, Live, Obe, Origin, S
 from obewatch.store.outbox import Outbox
 from obewatch.version import __version__
 
-ROUTE = "mqtt"
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 RETAINED_WAIT_S = 0.5
 ANSWER_S = 2.0
+STEADY_S, MAX_BRIEF = 5.0, 3  # so many links in a row that do not last are as bad as none
 
 _RESERVED = str.maketrans({c: f"%{ord(c):02X}" for c in "%/+#"})
 
@@ -46,11 +48,25 @@ class Publisher:
         self._prefix, self._retain = topic_prefix(board.origin), not board.origin["drill"]
         self._link: Connection | None = None
         self._health: Health | None = None
+        self._delivery = Delivery(outbox, self._prefix)
+        self._began_s, self._brief = 0.0, 0
         board.listeners.insert(0, self._hear)
 
     @property
     def connected(self) -> bool:
         return self._link is not None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the control room may not be hearing us."""
+        since_s = time.monotonic() - self._began_s
+        if self._brief >= MAX_BRIEF and since_s < STEADY_S:
+            return "The MQTT broker keeps dropping the link; has another daemon this site.instance?"
+        if self._link is None:
+            return "No link to the MQTT broker; verdicts and alarms are waiting for it"
+        for topic, refusal in self._link.refused.items():
+            return f"The MQTT broker refuses {topic} ({refusal}); check its ACL and its limits"
+        return None
 
     @property
     def busy(self) -> bool:
@@ -67,8 +83,9 @@ class Publisher:
         while True:
             try:
                 # One name throughout, so that a half-dead link's will cannot follow the new one.
-                async with Connection(self._settings, self._prefix, will) as link:
-                    delay_s, last_error = FIRST_RETRY_S, None
+                async with connect(self._settings, self._prefix, will) as link:
+                    if self._brief < MAX_BRIEF:
+                        delay_s, last_error = FIRST_RETRY_S, None
                     await self._converse(link)
             except* (aiomqtt.MqttError, InputError) as errors:
                 if (error := str(errors.exceptions[0])) != last_error:
@@ -86,11 +103,11 @@ class Publisher:
     def _hear(self, news: News | None) -> None:
         if isinstance(news, Obe):
             if self._link:
-                taken = partial(tell, self.published, news)
-                self._link.send(
-                    self._prefix + "obe", news.model_dump_json(), 1, self._retain, taken
-                )
+                payload, answer = news.model_dump_json(), partial(self._answered, news)
+                self._link.send(self._prefix + "obe", payload, 1, self._retain, answer)
         elif isinstance(news, Alarm):
+            if news.drill:  # a display may show nothing but the text
+                news = news.model_copy(update={"text": f"DRILL: {news.text}"})
             vital = news.severity == "critical"
             self._outbox.put(ROUTE, "alarm", news.model_dump_json(), vital=vital)
         elif isinstance(news, EventDocument):
@@ -100,6 +117,10 @@ class Publisher:
             if self._link:
                 self._link.send(self._prefix + "health", news.model_dump_json(), 1, self._retain)
 
+    def _answered(self, obe: Obe, refusal: str | None) -> None:
+        if refusal is None:
+            tell(self.published, obe)
+
     def _status(self, *, online: bool) -> str:
         return Status(**self._board.origin, online=online, version=__version__).model_dump_json()
 
@@ -107,18 +128,18 @@ class Publisher:
         if self.on_retained and self._board.obe.state != "exceeded":
             await self._read_retained(link, self.on_retained)
         self._link, self.on_retained, status = link, None, self._prefix + "status"
-        self.connections += 1
+        self.connections, self._began_s = self.connections + 1, time.monotonic()
         try:
-            self._hear(self._board.obe)
-            link.send(status, self._status(online=True), 1, self._retain)
-            self._hear(self._health)
+            self._greet(link)
             log.info("connected to the MQTT broker %s", self._address)
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._send_letters(link))
+                tasks.create_task(self._delivery.run(link))
+                tasks.create_task(self._insist(link))
                 async for _ in link.messages:  # ends with an error as soon as the link does
                     pass
         finally:
             self._link = None
+            self._brief = self._brief + 1 if time.monotonic() - self._began_s < STEADY_S else 0
             # The broker sends no will after a goodbye, and aiomqtt always says one.
             with suppress(aiomqtt.MqttError):
                 offline = self._status(online=False)
@@ -131,12 +152,14 @@ class Publisher:
                 adopt(Obe.model_validate_json((await anext(link.messages)).payload))
         await link.unsubscribe(self._prefix + "obe", timeout=ANSWER_S)
 
-    async def _send_letters(self, link: Connection) -> NoReturn:
-        """A broker that stops answering is found out by the keepalive."""
-        taken = asyncio.Event()
+    def _greet(self, link: Connection) -> None:
+        self._hear(self._board.obe)
+        link.send(self._prefix + "status", self._status(online=True), 1, self._retain)
+        self._hear(self._health)
+
+    async def _insist(self, link: Connection) -> NoReturn:
+        """An ACL can be mended under a link that stays up."""
         while True:
-            letter = await self._outbox.next(ROUTE)
-            taken.clear()
-            link.send(self._prefix + letter.kind, letter.payload, 1, taken=taken.set)
-            await taken.wait()
-            self._outbox.done(letter)
+            await asyncio.sleep(RETRY_S)
+            if link.refused.keys() & {self._prefix + "obe", self._prefix + "status"}:
+                self._greet(link)

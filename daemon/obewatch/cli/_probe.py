@@ -1,13 +1,16 @@
 """Tries a site's sources and broker once, and prints what they show."""
 
 import asyncio
+import json
 from collections.abc import Iterator, Mapping
 
 import aiomqtt
 
-from obewatch.alerts.connection import Connection
+from obewatch.alerts.connection import connect
+from obewatch.alerts.mqtt import topic_prefix
 from obewatch.config.connections import Mqtt
 from obewatch.config.site import Config
+from obewatch.messages import Origin
 from obewatch.records.calibration import Calibration, epoch_at
 from obewatch.records.packet import sensor_of
 from obewatch.seedlink.probe import Probe, probe
@@ -25,7 +28,7 @@ def probe_site(config: Config, calibration: Mapping[str, Calibration]) -> bool:
 
 async def _visit(config: Config, calibration: Mapping[str, Calibration]) -> list[Line]:
     wait_s = min(config.health.stale_after_s, 30)
-    broker = asyncio.ensure_future(_broker(config.mqtt)) if config.mqtt else None
+    broker = asyncio.ensure_future(_broker(config, config.mqtt)) if config.mqtt else None
     visits = (probe(s, [each.id for each in config.sensors_on(s)], wait_s) for s in config.sources)
     lines: list[Line] = []
     for source, found in zip(config.sources, await asyncio.gather(*visits), strict=True):
@@ -64,11 +67,14 @@ def _channels(
             yield f"  {sensor}", "no component is known to be the vertical; set vertical"
 
 
-async def _broker(settings: Mqtt) -> Line:
+async def _broker(config: Config, settings: Mqtt) -> Line:
     """Under a random name, so that a running daemon is not thrown off."""
     place = f"broker at {settings.host}:{settings.port}"
+    origin = Origin(site=config.site.name, instance=config.site.instance, drill=False)
+    topic, body = topic_prefix(origin) + "probe", json.dumps({"schema": 1, **origin})
     try:
-        async with Connection(settings):
-            return f"{place}: connected", None
-    except aiomqtt.MqttError as error:
-        return place, str(error)
+        async with connect(settings) as link, asyncio.timeout(settings.keepalive_s):
+            refusal = await link.deliver(topic, body)
+    except (aiomqtt.MqttError, TimeoutError) as error:
+        return place, str(error) or "it does not answer"
+    return f"{place}: connected", refusal and f"it refuses {topic} ({refusal}); check its ACL"

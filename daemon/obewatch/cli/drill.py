@@ -45,7 +45,10 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the timeline as JSON.")] = False,
 ) -> None:
-    """Rehearse an earthquake, beside the real daemon and without touching it."""
+    """Rehearse an earthquake, beside the real daemon and without touching it.
+
+    Exits 1 if the broker or a pager could not be reached.
+    """
     from obewatch.config.fields import split_address
 
     simulating = magnitude is not None or distance_km is not None
@@ -88,6 +91,7 @@ def command(
     outcome = Outcome()
     perform(Drill(site, tracks, speed, listen, wait_minutes * 60, out, say).run(outcome))
     _print_timeline(outcome, as_json)
+    raise typer.Exit(1 if outcome.failed else 0)
 
 
 def _make_folder(out: Path, data_dir: Path) -> None:

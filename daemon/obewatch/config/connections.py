@@ -101,6 +101,7 @@ def _sendable(key: str, secret: str | None) -> str | None:
 class Mqtt(Secured):
     host: Annotated[str, Field(min_length=1)]
     port: Annotated[int, Field(ge=1, le=65535)] = 1883
+    protocol: Literal["auto", 3, 5] = "auto"
     keepalive_s: Annotated[int, Field(ge=2, le=600)] = 10
 
 

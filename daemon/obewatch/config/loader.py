@@ -1,5 +1,6 @@
 """Reads a site file, and says in one message what is wrong with it."""
 
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator
@@ -59,6 +60,9 @@ def _validate(document: dict[str, Any], folder: Path) -> Config:
 
 
 def _check_can_run(config: Config) -> None:
+    nearest = next(filter(os.path.exists, [config.site.data_dir, *config.site.data_dir.parents]))
+    if not nearest.is_dir():
+        raise Mistake(("site", "data_dir"), f"{nearest} is a file; name a folder")
     if not config.sources:
         raise Mistake(("sources",), "add a [[sources]] section with a SeedLink name and address")
     if not config.sensors:

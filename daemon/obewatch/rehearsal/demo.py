@@ -27,7 +27,7 @@ DASHBOARD_PORT = 9464
 
 
 async def demo(speed: float, *, exit_when_done: bool) -> None:
-    async with _broker() as port, aiomqtt.Client(LOOPBACK, port) as subscriber:
+    async with embedded_broker() as port, aiomqtt.Client(LOOPBACK, port) as subscriber:
         await subscriber.subscribe("obewatch/#", qos=1)
         stage = Stage(_tracks(), speed, after_s=QUIET_S)
         _say("Starting the daemon. The first start compiles its kernels, which takes some seconds.")
@@ -68,13 +68,13 @@ def _config(folder: Path, broker_port: int) -> Config:
         events=Events(pre_event_s=QUIET_S, post_event_s=QUIET_S),
         storage=Storage(min_free_mb=10),
         sensors=[Sensor(id=SENSOR, counts_per_g=COUNTS_PER_G)],
-        mqtt=Mqtt(host=LOOPBACK, port=broker_port),
+        mqtt=Mqtt(host=LOOPBACK, port=broker_port, protocol=3),
         http=Http(listen=f"{LOOPBACK}:{free_port(DASHBOARD_PORT)}"),
     )
 
 
 @asynccontextmanager
-async def _broker() -> AsyncIterator[int]:
+async def embedded_broker() -> AsyncIterator[int]:
     try:
         from amqtt.broker import Broker
     except ImportError:

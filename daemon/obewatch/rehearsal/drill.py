@@ -27,6 +27,7 @@ class Outcome:
     events: list[EventDocument] = field(default_factory=list)
     steps: dict[str, float] = field(default_factory=dict)  # when each first happened
     missed: list[str] = field(default_factory=list)
+    failed: bool = False  # a way out that the site file lists did not work
 
     def note(self, step: str, time_s: float | None = None) -> None:
         self.steps.setdefault(step, time_s or time.time())
@@ -61,6 +62,7 @@ class Drill:
                     await daemon.pager.finish(PAGES_S)
                     playing.cancel()
                     outcome.missed = _missed(daemon, outcome)
+                    outcome.failed = bool(_failures(daemon))
                 if self.out:
                     await _until(lambda: not _jobs(daemon), REPORT_S)
                     with suppress(FileNotFoundError):
@@ -118,10 +120,16 @@ def _follow(daemon: Daemon, stage: Stage, outcome: Outcome) -> None:
         daemon.publisher.published.append(published)
 
 
+def _failures(daemon: Daemon) -> list[str]:
+    texts = [alarm.text for alarm in daemon.alarms.active("paging_failed")]
+    trouble = daemon.publisher.trouble if daemon.publisher else None
+    return [*texts, trouble] if trouble else texts
+
+
 def _missed(daemon: Daemon, outcome: Outcome) -> list[str]:
     if "trigger" not in outcome.steps:
         return ["The shaking never reached the trigger level"]
-    missed = [alarm.text for alarm in daemon.alarms.active("paging_failed")]
+    missed = _failures(daemon)
     if "alarm" in outcome.steps:
         for step in ("publication", "page", "acknowledgement"):
             if not any(taken.startswith(step) for taken in outcome.steps):

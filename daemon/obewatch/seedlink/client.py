@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import random
 import time
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from obewatch.seedlink.link import Link, connect
 from obewatch.seedlink.protocol import Corrupt, Event, Line, LinkError, Record
 from obewatch.seedlink.resume import Bookmarks, Position
 from obewatch.seedlink.subscribe import Start, describe_refusals, station_of, subscribe
+from obewatch.units import NS
 
 __all__ = ["Position", "SeedLinkClient"]
 
@@ -33,7 +35,8 @@ class SeedLinkClient:
     """Hands each record of `sensor_ids` to `on_record`, at least once.
 
     `on_record` returns the decoded packet, even of a duplicate, or None if it cannot decode the
-    record. Only what it returns moves `positions`.
+    record. Only what it returns moves `positions`. `ends_ns` gives how far the caller holds each
+    channel, if it knows.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class SeedLinkClient:
         sensor_ids: Sequence[str],
         on_record: Callable[[bytes], Packet | None],
         positions: dict[str, Position] | None = None,
+        ends_ns: Callable[[], dict[str, int]] = dict,
     ) -> None:
         self.source = source
         self.connected = False
@@ -50,13 +54,15 @@ class SeedLinkClient:
         self.corrupt_frames = 0
         self.last_error: str | None = None
         self._sensor_ids = list(sensor_ids)
-        self._on_record = on_record
+        self._on_record, self._ends_ns = on_record, ends_ns
         self._bookmarks = Bookmarks(sensor_ids, positions or {})
         self._link: Link | None = None
         self._logged: set[str] = set()  # since the link was last healthy
         self._refusal: str | None = None
         self._unproven: set[str] = set()  # stations whose sequence the server may have ignored
         self._by_time: set[str] = set()
+        self._seams_ns: dict[str, float] = {}  # where each channel must go on from
+        self._seamless: set[str] = set()  # stations that have, with no repeat
         self._began = 0.0
         self._rebuffed = False  # by a bare ERROR, before any frame
 
@@ -105,6 +111,7 @@ class SeedLinkClient:
         self._unproven = set()
         if not any(name in link.greeting for name in _SEARCHES_BY_TIME):
             self._unproven = starts.keys() - self._by_time
+            self._seams_ns, self._seamless = {**self._ends_ns()}, set()
         self._began, self._link = time.monotonic(), link
         await link.stream(self._handle)
 
@@ -146,17 +153,25 @@ class SeedLinkClient:
             self._log_once(logging.WARNING, self._refusal)
 
     def _check_resume(self, packet: Packet) -> None:
-        """A position lies behind what has been received, so a true resume opens with a repeat."""
+        """A position lies behind what has been received, so a true resume opens with a repeat.
+
+        If instead each channel goes straight on, there is nothing to ask for, and hanging up on a
+        server that keeps no past would lose what it has just sent.
+        """
         station = station_of(packet.channel)
         self._by_time.discard(station)
         if station in self._unproven:
-            if not self._bookmarks.has_reached(packet):
+            if self._bookmarks.has_reached(packet):
+                self._unproven.remove(station)
+            elif packet.start_ns - NS / packet.rate_hz / 2 < self._seams_ns.get(packet.channel, 0):
+                self._seams_ns[packet.channel] = math.inf
+                self._seamless.add(station)
+            else:
                 self._resume_by_time()
-            self._unproven.remove(station)
 
     def _review(self) -> None:
         age_s = time.monotonic() - self._began
-        if self._unproven and age_s > self.source.timeout_s:
+        if self._unproven - self._seamless and age_s > self.source.timeout_s:
             self._resume_by_time()  # it may be waiting for a number that is now far ahead
         if self._refusal and age_s > ASK_AGAIN_S:
             raise _AskAgain

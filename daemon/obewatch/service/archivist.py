@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -53,7 +54,7 @@ class Archivist:
     ) -> NoReturn:
         while True:
             letter = await self._outbox.next(ROUTE)
-            document = await newest(letter.kind)
+            document = await self._ledger.surely(partial(newest, letter.kind))
             if document and not document.open:  # or else it will close again
                 await self._write(letter, document, await self_test())
                 self._outbox.put(REPORT_ROUTE, letter.kind, "", vital=True)
@@ -86,7 +87,8 @@ class Archivist:
 
     async def _write(self, letter: Letter, document: EventDocument, self_test: SelfTest) -> None:
         replica, folder = Replica(**json.loads(letter.payload)), self.folder(letter.kind)
-        entries = await self._journal.entries(replica.start_s * NS, (replica.stop_s + TAIL_S) * NS)
+        span_ns = replica.start_s * NS, (replica.stop_s + TAIL_S) * NS
+        entries = await self._journal.surely(partial(self._journal.entries, *span_ns))
         contents = document, replica, entries, self._config, self._calibration, self_test
         while True:
             try:

@@ -21,7 +21,7 @@ from obewatch.outline import Outline
 from obewatch.paging.pager import Pager
 from obewatch.records.calibration import Calibration
 from obewatch.seedlink.client import SeedLinkClient
-from obewatch.service import systemd
+from obewatch.service import recovery, systemd
 from obewatch.service.archivist import Archivist
 from obewatch.service.book import Book
 from obewatch.service.clock import TICK_S, Clock
@@ -38,7 +38,7 @@ from obewatch.service.windows import follow_windows
 from obewatch.store.journal import Journal
 from obewatch.store.ledger import Ledger
 from obewatch.store.outbox import Outbox
-from obewatch.times import to_datetime
+from obewatch.times import to_datetime, to_ns
 from obewatch.units import NS
 
 DRAIN_S = 2.0
@@ -146,6 +146,7 @@ class Daemon:
             "reporting": self.archivist.report,
             "retention": partial(self.archivist.tidy, self.book.outlines.pop),
             "the disk watch": self.watch.watch_disk,
+            "recovery": self._recover,
         }
         return core, outputs | ({"MQTT": self.publisher.run} if self.publisher else {})
 
@@ -154,7 +155,9 @@ class Daemon:
             sensors = [sensor.id for sensor in self.config.sensors_on(source)]
             positions = await stored_positions(self.journal, source.address, source.name)
             take = partial(self.intake.take, source.name)
-            self.clients.append(SeedLinkClient(source, sensors, take, positions))
+            self.clients.append(
+                SeedLinkClient(source, sensors, take, positions, self.engine.ends_ns)
+            )
         await resume(self.engine, self.journal, self.intake, self.book, self.reviser)
         parts = self.engine, self.book, self.reviser, self.ledger, self.clients
         self.journal.bookmarks = Bookmarks(*parts)
@@ -163,6 +166,9 @@ class Daemon:
                 self.verdicts.opened(event.id, event.trigger_ns)
         self._end_orphans()
         self.watch.forget_removed()
+        if self.ledger.missed_reads:
+            self.watch.blindfold = recovery.UNREAD
+            self.alarms.set("blind", None, recovery.UNREAD)
 
         # Even after a clean stop: the run after that may have found the disk full.
         if self.publisher and (self.uptime.crashed or self.uptime.down_since_ns is not None):
@@ -175,11 +181,24 @@ class Daemon:
                 text = f"{store.path.name} was damaged, and is set aside as {store.set_aside.name}"
                 self.alarms.notify("storage", store.path.name, text)
 
+    async def _recover(self) -> None:
+        if self.watch.blindfold:
+            await recovery.read_ledger(
+                self.ledger, self.alarms, self.verdicts, self.book, self.outbox
+            )
+            self._end_orphans()
+            self.watch.forget_removed()
+            self.watch.blindfold = None
+        if self.ledger.missed_reads or self.journal.missed_reads:
+            spans = [(e.start_s, e.stop_s) for e in self.book.outlines.values() if e.open]
+            await recovery.read_journal(self.journal, spans, self.reviser)
+        await asyncio.Event().wait()
+
     def _adopt(self, obe: Obe) -> None:
-        self.verdicts.adopt(obe)
         for event in self.engine.open_events:
-            if event.id == obe.event_id and (ns := self.verdicts.announced_ns(event.id)):
-                self.dispatch(self.engine.prove(event, ns))
+            if event.id == obe.event_id and obe.exceeded_at:
+                self.dispatch(self.engine.prove(event, to_ns(obe.exceeded_at)))
+        self.verdicts.adopt(obe)
         self._end_orphans()
 
     def _end_orphans(self) -> None:

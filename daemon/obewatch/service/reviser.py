@@ -16,6 +16,7 @@ from obewatch.records.steim import decode
 from obewatch.service.book import Book
 from obewatch.service.verdicts import Verdicts
 from obewatch.store.archive import stored_entries
+from obewatch.store.database import RETRY_S
 from obewatch.store.journal import Entry, Journal
 from obewatch.units import NS
 
@@ -53,8 +54,12 @@ class Reviser:
             self._wake.clear()
             for _ in range(len(self.waiting)):
                 self.working = self.waiting.pop(0)
+                missed = self._journal.missed_reads
                 for snapshot in await self._judge(*self.working):
                     await self._accept(snapshot, dispatch)
+                if self._journal.missed_reads != missed:  # it had only what waits in memory
+                    self._queue(*self.working)
+                    await asyncio.sleep(RETRY_S)
                 self.working = None
 
     def _queue(self, start_s: int, stop_s: int) -> None:

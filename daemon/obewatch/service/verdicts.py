@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from obewatch.alerts.alarms import LATCHING
 from obewatch.alerts.board import Board
@@ -26,13 +27,14 @@ class Standing:
 class Verdicts:
     def __init__(self, config: Config, board: Board, stored: Iterable[Outline]) -> None:
         self._config, self._board, self._alarms = config, board, board.alarms
-        self._known = {
-            event.id: Standing(
-                event.verdict, event.exceeded_ns, None if event.open else event.samples
-            )
-            for event in stored
-        }
+        self._known: dict[str, Standing] = {}
         self._advised: set[str] = set()
+        self.learn(stored)
+
+    def learn(self, stored: Iterable[Outline]) -> None:
+        for event in stored:
+            samples = None if event.open else event.samples
+            self._known.setdefault(event.id, Standing(event.verdict, event.exceeded_ns, samples))
 
     def announced_ns(self, event_id: str) -> int | None:
         return self._known[event_id].exceeded_ns if event_id in self._known else None
@@ -49,14 +51,8 @@ class Verdicts:
         if standing.verdict == "exceeded":
             return False
         self._known[event_id] = Standing("exceeded", exceeded_ns)
-        self._alarms.set(
-            "obe_exceeded",
-            event_id,
-            f"The OBE was exceeded at {clock(exceeded_ns)}",
-            event_id=event_id,
-            triggered_at=to_datetime(trigger_ns),
-            exceeded_at=to_datetime(exceeded_ns),
-        )
+        proof = _proof(trigger_ns, exceeded_ns)
+        self._alarms.set("obe_exceeded", event_id, event_id=event_id, **proof)
         return True
 
     def closed(self, snapshot: Snapshot) -> bool:
@@ -71,6 +67,8 @@ class Verdicts:
         self._known[event_id] = Standing(verdict, exceeded_ns, snapshot.samples)
 
         alarms, at = self._alarms, {"event_id": event_id, "triggered_at": to_datetime(trigger_ns)}
+        if exceeded_ns is not None:  # a packet that came after the first proof may hold an earlier
+            alarms.amend("obe_exceeded", event_id, **_proof(trigger_ns, exceeded_ns))
         if verdict == "indeterminate" and before.verdict != verdict:
             alarms.set("obe_indeterminate", event_id, _why_unknown(snapshot), **at)
         elif verdict != "indeterminate" and alarms.get("obe_indeterminate", event_id):
@@ -114,6 +112,14 @@ class Verdicts:
 
     def _standing(self, event_id: str) -> Standing:
         return self._known.setdefault(event_id, Standing("pending"))
+
+
+def _proof(trigger_ns: int, exceeded_ns: int) -> dict[str, Any]:
+    return {
+        "text": f"The OBE was exceeded at {clock(exceeded_ns)}",
+        "triggered_at": to_datetime(trigger_ns),
+        "exceeded_at": to_datetime(exceeded_ns),
+    }
 
 
 def _why_unknown(snapshot: Snapshot) -> str:

@@ -10,6 +10,7 @@ from obewatch.alerts.board import Board
 from obewatch.alerts.mqtt import Publisher
 from obewatch.engine import health
 from obewatch.engine.engine import Engine
+from obewatch.engine.health import Condition
 from obewatch.messages import AlarmKind, Health
 from obewatch.seedlink.client import SeedLinkClient
 from obewatch.times import now
@@ -28,13 +29,15 @@ class Watch:
         storage_errors: Callable[[], Sequence[str | None]],
     ) -> None:
         self.blind_s = 0.0
-        self.conditions: dict[str, health.Condition] = {}
+        self.blindfold: str | None = None  # a cause other than the sensors
+        self.conditions: dict[str, Condition] = {}
         self._engine, self._config = engine, engine.config
         self._board, self._alarms = board, board.alarms
         self._clients, self._publisher, self._storage_errors = clients, publisher, storage_errors
         self._up_at_s: dict[tuple[AlarmKind, str | None], float] = {}
         self._examined_s = self._told_s = -HEALTH_EVERY_S
-        self._alarmed: dict[str, health.Condition] = {}
+        self._alarmed: dict[str, Condition] = {}
+        self._causes: dict[str, set[str]] = {}  # by sensor, since its alarm was raised
         self._every_s = min(engine.config.health.stale_after_s / 12, 1)
         self._low_space: str | None = None
 
@@ -45,13 +48,13 @@ class Watch:
         for client in self._clients:
             source = client.source
             text = f"No link to the SeedLink server {source.address}"
-            self._link("source_down", source.name, client.connected, text, now_s)
+            self._link("source_down", source.name, None if client.connected else text, now_s)
         if self._publisher:
-            text = "No link to the MQTT broker; verdicts and alarms are waiting for it"
-            self._link("broker_down", None, self._publisher.connected, text, now_s)
+            self._link("broker_down", None, self._publisher.trouble, now_s)
         errors = [error for error in self._storage_errors() if error]
         text = f"The data folder cannot be written ({errors[0]})" if errors else ""
-        self._alarms.set("storage", None, text or self._low_space)
+        self._alarms.set("storage", None, text or None)
+        self._alarms.set("storage", "space", self._low_space)
 
     def health(self) -> Health:
         wall_ns, sensors = time.time_ns(), self._engine.sensors
@@ -77,7 +80,9 @@ class Watch:
             name: health.examine(s, config, now_s, wall_ns) for name, s in sensors.items()
         }
         needed = config.obe.votes_needed
-        if health.usable_voters(sensors.values(), config, now_s) < needed:
+        if self.blindfold:
+            self._alarms.set("blind", None, self.blindfold)
+        elif health.usable_voters(sensors.values(), config, now_s) < needed:
             self._alarms.set("blind", None, _blind_text(needed))
         elif sum(s.votes and s.usable_at_s > 0 for s in sensors.values()) >= needed:
             self._alarms.set("blind", None, None)
@@ -89,19 +94,28 @@ class Watch:
             heard = sensors[name].usable_at_s > 0 or now_s >= config.health.stale_after_s
             if heard and condition != self._alarmed.get(name):
                 self._alarmed[name] = condition
-                problems = "; ".join(condition.problems(leaving_out="low_rate"))
-                self._alarms.set("sensor_fault", name, f"{name}: {problems}" if problems else None)
+                self._alarm_for(name, condition)
         changed = conditions != self.conditions
         self.conditions, self._examined_s = conditions, now_s
         if changed or now_s - self._told_s >= HEALTH_EVERY_S:
             self._told_s = now_s
             self._board.tell(self.health())
 
-    def _link(
-        self, kind: AlarmKind, subject: str | None, up: bool, text: str, now_s: float
-    ) -> None:
+    def _alarm_for(self, name: str, condition: Condition) -> None:
+        problems = "; ".join(condition.problems(leaving_out="low_rate"))
+        causes: set[str] = {fault for faults in condition.faults.values() for fault in faults}
+        causes |= {"stale"} if condition.lacks else set()
+        known = self._causes.pop(name, causes)
+        if problems:
+            self._causes[name] = known | causes
+            alarm = self._alarms.worsen if causes - known else self._alarms.set
+            alarm("sensor_fault", name, f"{name}: {problems}")
+        else:
+            self._alarms.set("sensor_fault", name, None)
+
+    def _link(self, kind: AlarmKind, subject: str | None, text: str | None, now_s: float) -> None:
         """A link that comes straight back is no alarm."""
-        if up:
+        if text is None:
             self._up_at_s[kind, subject] = now_s
             self._alarms.set(kind, subject, None)
         elif (

@@ -5,14 +5,14 @@ import logging
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from obewatch.errors import InputError, ObewatchError
 
@@ -20,6 +20,7 @@ RETRY_S = 1.0
 MAX_WAITING = 100_000  # statements, while the disk is out
 
 Statement = tuple[str, tuple[Any, ...]]
+Result = TypeVar("Result")
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +77,7 @@ class Database:
         self.error: str | None = None
         self.set_aside: Path | None = None  # where a damaged file was moved
         self.dropped = 0
+        self.missed_reads = 0  # of a file that may have held the answer
         self._form, self._delay_s = form, delay_s
         self._waiting: deque[Statement] = deque()
         self._state: dict[str, str] = {}
@@ -108,7 +110,17 @@ class Database:
     async def read(self, sql: str, *values: object) -> list[Any]:
         """Rows, after all earlier writes if the disk allows. An unreadable file gives none."""
         await self.flush()
-        return await self._in_thread([(sql, values)]) or []
+        if (rows := await self._in_thread([(sql, values)])) is None:
+            self.missed_reads += await asyncio.to_thread(self._holds_anything)
+        return rows or []
+
+    async def surely(self, reading: Callable[[], Awaitable[Result]]) -> Result:
+        """Repeat some reading until the disk has answered all of it."""
+        while True:
+            before, result = self.missed_reads, await reading()
+            if self.missed_reads == before:
+                return result
+            await asyncio.sleep(RETRY_S)
 
     async def flush(self) -> bool:
         """Whether all that was written before this call is now on disk."""
@@ -165,6 +177,12 @@ class Database:
                 self._move_aside()
             return None
         return rows
+
+    def _holds_anything(self) -> bool:
+        try:
+            return self.path.stat().st_size > 0
+        except OSError as error:
+            return not isinstance(error, FileNotFoundError)
 
     def _move_aside(self) -> None:
         """Monitoring must go on, and a repair must stay possible."""

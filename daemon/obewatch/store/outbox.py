@@ -33,10 +33,13 @@ class Outbox:
         self._last_id = 0
 
     async def load(self) -> None:
-        for row in await self._ledger.read("SELECT * FROM outbox ORDER BY id"):
-            letter = Letter(*row)
-            self._routes[letter.route].append(letter)
-            self._last_id = letter.id
+        """Stored letters go before any that have been put since."""
+        for row in await self._ledger.read("SELECT * FROM outbox ORDER BY id DESC"):
+            letters = self._routes[(letter := Letter(*row)).route]
+            if not letters or letter.id < letters[0].id:
+                letters.appendleft(letter)
+                self._arrivals[letter.route].set()
+            self._last_id = max(self._last_id, letter.id)
 
     def put(self, route: str, kind: str, payload: str, *, vital: bool = False) -> None:
         """A full route drops its oldest letter that is not vital."""

@@ -1,0 +1,30 @@
+"""Takes up what was stored, if the disk would not give it at the start."""
+
+from obewatch.alerts.alarms import Alarms
+from obewatch.service.book import Book
+from obewatch.service.reviser import Reviser
+from obewatch.service.verdicts import Verdicts
+from obewatch.store.journal import Journal
+from obewatch.store.ledger import Ledger
+from obewatch.store.outbox import Outbox
+
+UNREAD = "The stored verdicts cannot be read, so an earlier exceedance may be hidden"
+
+
+async def read_ledger(
+    ledger: Ledger, alarms: Alarms, verdicts: Verdicts, book: Book, outbox: Outbox
+) -> None:
+    """Waits until it can. What has happened since the start comes before what was stored."""
+    outlines = await ledger.surely(ledger.outlines)
+    verdicts.learn(outlines)
+    for outline in outlines:
+        book.outlines.setdefault(outline.id, outline)
+    alarms.learn(await ledger.surely(ledger.alarms))
+    await ledger.surely(outbox.load)
+
+
+async def read_journal(journal: Journal, spans: list[tuple[int, int]], reviser: Reviser) -> None:
+    """These events were resumed without their records."""
+    await journal.surely(journal.latest_ns)
+    for span in spans:
+        reviser.add(*span)

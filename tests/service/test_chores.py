@@ -1,0 +1,52 @@
+"""What the daemon does by itself from time to time."""
+
+import asyncio
+
+from obewatch.messages import SelfTest
+from obewatch.times import now
+from tests.paging.rig import until
+from tests.support import quakes
+from tests.support.site import records_of
+
+
+async def test_the_self_test_runs_at_start_daily_and_after_an_event_and_alarms(
+    daemon, start, feed, monkeypatch
+):
+    results = []
+
+    def second_fails():
+        results.append(SelfTest(time=now(), passed=len(results) != 1, checks=[], error="wrong"))
+        return results[-1]
+
+    monkeypatch.setattr("obewatch.service.tester.self_test", second_fails)
+    await start()
+    assert (len(results), daemon.alarms.get("self_test")) == (1, None)
+    feed.send(quakes.weak())
+    assert "no result can be trusted" in (await until(lambda: daemon.alarms.get("self_test"))).text
+
+    monkeypatch.setattr("obewatch.service.tester.EVERY_S", 0.01)
+    daily = asyncio.create_task(daemon.tester.run())
+    await until(lambda: daemon.alarms.get("self_test").state == "returned")
+    daily.cancel()
+
+
+async def test_retention_removes_only_events_that_were_always_cleared(
+    daemon, start, feed, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("obewatch.service.archivist.TIDY_S", 0.02)
+    monkeypatch.setattr("obewatch.service.archivist._render", lambda _: asyncio.sleep(0))
+    await start()
+    settled = records_of(quakes.weak(120))
+    lost = settled.pop(3 * 37)
+    feed.send_records(records_of(quakes.weak()) + settled + records_of(quakes.strong(240)))
+    await until(lambda: daemon.alarms.active("obe_indeterminate"), timeout_s=90)
+    feed.send_records([lost])
+    outlines, final = daemon.book.outlines, ["not_exceeded", "not_exceeded", "exceeded"]
+    await until(lambda: [outlines[name].verdict for name in sorted(outlines)] == final)
+    await until(lambda: len(list(tmp_path.glob("events/*/manifest.json"))) == 3, timeout_s=90)
+    _, *kept = sorted(outlines)
+
+    daemon.ledger.write("UPDATE events SET stored_at = datetime('now', '-366 days')")
+    await until(lambda: len(outlines) == 2)
+    assert sorted(path.name for path in tmp_path.glob("events/*")) == kept
+    assert [outline.id for outline in await daemon.ledger.outlines()] == kept
