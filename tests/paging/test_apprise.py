@@ -68,11 +68,13 @@ async def test_a_failing_route_fails_alone_and_loses_nothing(tmp_path, webhook):
         ]
         assert "sms: the service answered HTTP 503" in webhook.got("mail")[1]["message"]
         a.act("ack", "obe_exceeded:plant-20250101T000000Z")
-    del webhook.answers["sms"]
+    # Mended by a new address: a last try may still be on its way to the old one.
+    url = tmp_path / "sms.url"
+    url.write_text(url.read_text().replace("/sms/", "/mended/"))
     async with station(tmp_path, routes) as a:
         await a.settle()
         assert a.alarms.get("paging_failed", "sms").state == "returned"
-    (late,) = webhook.got("sms")
+    (late,) = webhook.got("mended")
     assert "It has been acknowledged." in late["message"]
     assert len(webhook.got("mail")) == 2
 
