@@ -15,6 +15,7 @@ from obewatch.config.site import Config
 from obewatch.engine.analysis import Replica
 from obewatch.messages import EventDocument, SelfTest
 from obewatch.records.calibration import Calibration
+from obewatch.service import heap
 from obewatch.store.archive import write_archive
 from obewatch.store.folder import EVENTS
 from obewatch.store.journal import Journal
@@ -58,6 +59,7 @@ class Archivist:
             if document and not document.open:  # or else it will close again
                 await self._write(letter, document, await self_test())
                 self._outbox.put(REPORT_ROUTE, letter.kind, "", vital=True)
+                await asyncio.to_thread(heap.trim)
             self._outbox.done(letter)
 
     async def report(self) -> NoReturn:
