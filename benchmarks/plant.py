@@ -92,6 +92,12 @@ class Plant:
     def memory_mb(self) -> float:
         return float(self.process.memory_info().rss / 1e6)
 
+    def children_mb(self) -> float:
+        try:
+            return float(sum(each.memory_info().rss for each in self.process.children()) / 1e6)
+        except psutil.NoSuchProcess:
+            return 0.0
+
 
 @contextmanager
 def plant(sensors: int, *, one_core: bool = False, **settings: Any) -> Iterator[Plant]:
