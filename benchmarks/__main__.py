@@ -1,4 +1,4 @@
-"""Prints a Markdown table. Name some benchmarks to run only those; all take about 12 minutes."""
+"""Prints a Markdown table. Name some benchmarks to run only those; all take about 10 minutes."""
 
 import argparse
 import os
