@@ -140,13 +140,6 @@ def ideal_upsampling(trace: Trace) -> Changes:
     yield from _against_live(trace, psa_g)
 
 
-def long_upsampler(trace: Trace) -> Changes:
-    spectrum = trace.result.spectrum
-    assert spectrum is not None
-    psa_g = np.interp(trace.limits.frequency_hz, spectrum.frequency_hz, spectrum.psa_g)
-    yield from _against_live(trace, psa_g)
-
-
 def double_precision(trace: Trace) -> Changes:
     fine_g, rate_hz, grid_hz = *_at_step_rate(trace), trace.limits.frequency_hz
     exact_g = reference.peak_responses(fine_g, rate_hz, grid_hz)

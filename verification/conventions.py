@@ -34,7 +34,6 @@ _CONVENTIONS: dict[str, dict[str, Alternative]] = {
     "Oscillators step at 400 sps or more, behind a short sinc filter": {
         "No upsampling": each(other.no_upsampling),
         "Ideal 8× upsampling": each(other.ideal_upsampling),
-        "The finer spectrum in a closed event's document": each(other.long_upsampler),
     },
     "Oscillators run in single precision": {"Double": each(other.double_precision)},
     "Horizontals are judged as installed": {"Turned by 45°; the worse of the two": other.turned},
