@@ -117,7 +117,8 @@ class Daemon:
         try:
             self.ready.set()
             systemd.notify("READY=1")
-            log.info("ready: watching %d sensors", len(self.engine.sensors))
+            count = len(self.engine.sensors)
+            log.info("ready: watching %d %s", count, "sensor" if count == 1 else "sensors")
             done, _ = await asyncio.wait([stopped, *tasks], return_when=asyncio.FIRST_COMPLETED)
             systemd.notify("STOPPING=1")
             await _cancel(feeds)
