@@ -154,10 +154,17 @@ def test_names_stay_one_topic_level(site, broker):
     assert site.metric("obe_exceeded", site="고리/1+2 #%") == 1
 
 
+def test_it_is_ready_only_once_data_flow(site):
+    site.start()
+    assert site.get("/healthz") == (200, "ok\n")
+    assert site.get("/readyz") == (503, "Waiting for data\n")
+    site.feed.send(quakes.quiet(5))
+    wait_for(lambda: site.get("/readyz") == (200, "ok\n"), "readiness")
+
+
 def test_logs_can_be_json(site):
     site.settings["log"] = {"format": "json"}
     site.start()
-    assert site.get("/healthz")[0] == site.get("/readyz")[0] == 200
     assert site.stop() == 0
     lines = [json.loads(line) for line in site.log.splitlines()]
     assert lines[-1].items() >= {"level": "info", "message": "stopped"}.items()

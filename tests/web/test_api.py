@@ -17,6 +17,7 @@ def conforms(plant, name, message):
 
 
 def test_probes_and_metrics(shaken):
+    wait_for(lambda: shaken.get("/readyz")[0] == 200, "readiness")
     assert shaken.get("/healthz") == shaken.get("/readyz") == (200, "ok\n")
     assert shaken.request("/metrics").headers["Content-Type"].startswith("text/plain; version=")
     assert shaken.metric("obe_exceeded") == 1

@@ -20,6 +20,14 @@ run.served = functools.partial(run.served, drill=True)
 sys.argv = sys.argv[3:]
 main()
 """
+STALL_ON_SIGNAL = """
+import signal, sys
+from obewatch.cli import main
+from obewatch.service import daemon
+signal.signal(signal.SIGUSR1, lambda *_: setattr(daemon, "TICK_S", 3600))
+sys.argv = sys.argv[3:]
+main()
+"""
 
 # Every colour in use on the page that is not a grey.
 COLOURS = """() => [...new Set([...document.querySelectorAll("body, body *")]
@@ -113,6 +121,15 @@ def test_a_frozen_or_killed_daemon_is_announced_and_no_value_stays(plant, visit)
     headline(page).to_have_text("OBE EXCEEDED")
     expect(page.locator("#alarms")).to_contain_text("Monitor was down")
     expect(page.locator("#history .event")).to_have_count(1)
+
+
+def test_a_daemon_that_answers_but_has_stalled_is_announced(plant, visit):
+    page = visit(plant.start(before=[sys.executable, "-c", STALL_ON_SIGNAL]))
+    expect(page.locator("#traces .trace")).to_have_count(3)
+    plant.process.send_signal(signal.SIGUSR1)
+    headline(page).to_have_text("MONITOR STALLED")
+    assert not re.search(r"\d", page.locator("main").inner_text())
+    assert plant.get("/healthz")[0] == plant.get("/readyz")[0] == 503
 
 
 def test_a_silent_sensor_blinds_the_site_and_its_alarm_can_be_shelved(plant, visit):

@@ -27,8 +27,11 @@ class View:
     def not_ready(self) -> list[str]:
         if not self._daemon.ready.is_set():
             return ["Starting"]
+        if not self.alive():
+            return ["The engine is making no progress"]
         alarms = self._daemon.alarms
-        return [alarm.text for alarm in alarms.active("blind") + alarms.active("self_test")]
+        reasons = [alarm.text for alarm in alarms.active("blind") + alarms.active("self_test")]
+        return reasons or ([] if self._daemon.watch.heard_enough() else ["Waiting for data"])
 
     def obe(self) -> Obe:
         obe = self._daemon.board.obe

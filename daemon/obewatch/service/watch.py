@@ -56,6 +56,11 @@ class Watch:
         self._alarms.set("storage", None, text or None)
         self._alarms.set("storage", "space", self._low_space)
 
+    def heard_enough(self) -> bool:
+        """Whether enough free-field sensors have been usable since the start."""
+        heard = sum(s.votes and s.usable_at_s > 0 for s in self._engine.sensors.values())
+        return heard >= self._config.obe.votes_needed
+
     def health(self) -> Health:
         wall_ns, sensors = time.time_ns(), self._engine.sensors
         described = [
@@ -84,7 +89,7 @@ class Watch:
             self._alarms.set("blind", None, self.blindfold)
         elif health.usable_voters(sensors.values(), config, now_s) < needed:
             self._alarms.set("blind", None, _blind_text(needed))
-        elif sum(s.votes and s.usable_at_s > 0 for s in sensors.values()) >= needed:
+        elif self.heard_enough():
             self._alarms.set("blind", None, None)
         if self._board.obe.blind:
             self.blind_s += now_s - max(self._examined_s, 0)
