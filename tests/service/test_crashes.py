@@ -180,6 +180,25 @@ def test_a_latch_that_cannot_be_read_is_blind_and_then_comes_back(site, heard, b
     newcomer.close()
 
 
+def test_an_event_proved_again_while_the_ledger_is_unread_overwrites_nothing(site, heard):
+    def api(path):
+        return json.loads(site.get(f"/api/v1/events/{event_id}{path}")[1])
+
+    site.start().feed.send(quakes.strong())
+    event_id = heard.wait("event", open=False)["event_id"]
+    before = api("/revisions")
+    site.stop()
+    with closing(sqlite3.connect(site.data / "obewatch.db", timeout=30)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        site.start()
+        heard.wait("event", count=2, open=False)
+    wait_for(lambda: api("")["revision"] > len(before), "the ledger to be read")
+    after = api("/revisions")
+    assert after[: len(before)] == before
+    assert [document["revision"] for document in after] == list(range(1, len(after) + 1))
+    assert api("") == after[-1]
+
+
 def test_records_that_cannot_be_read_at_the_start_are_judged_when_they_can(site, heard):
     packets = quakes.in_order(quakes.strong())
     site.start().feed.send(packets[: 3 * 60])

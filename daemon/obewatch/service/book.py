@@ -42,6 +42,13 @@ class Book:
         self._recent: dict[str, EventDocument] = {}  # these need no disk
         self._wake = asyncio.Event()
 
+    def learn(self, stored: Iterable[Outline]) -> None:
+        """Take up a ledger that was read late. It may have renumbered what we gave it."""
+        for outline in stored:
+            if outline.revision > self.outlines.setdefault(outline.id, outline).revision:
+                self.outlines[outline.id] = outline
+                self._recent.pop(outline.id, None)
+
     def add(self, snapshot: Snapshot) -> None:
         self.waiting.append(snapshot)
         self._wake.set()

@@ -16,9 +16,10 @@ async def read_ledger(
 ) -> None:
     """Waits until it can. What has happened since the start comes before what was stored."""
     outlines = await ledger.surely(ledger.outlines)
+    while not (ledger.idle or ledger.error):  # or a revision that is on its way would be missed
+        outlines = await ledger.surely(ledger.outlines)
     verdicts.learn(outlines)
-    for outline in outlines:
-        book.outlines.setdefault(outline.id, outline)
+    book.learn(outlines)
     alarms.learn(await ledger.surely(ledger.alarms))
     await ledger.surely(outbox.load)
 

@@ -58,13 +58,18 @@ class Ledger(Database):
         super().__init__(folder / FILE_NAME, FORMAT, delay_s=0.005)
 
     def add_revision(self, document: EventDocument) -> None:
-        payload = document.model_dump_json()
+        """If its number is taken, as after a start that could not read us, it gets the next."""
         self.write(
-            "REPLACE INTO revisions VALUES (?, ?, ?)", document.event_id, document.revision, payload
+            "INSERT INTO revisions SELECT ?1, n, json_set(?3, '$.revision', n) FROM (SELECT"
+            " max(?2, coalesce(max(revision), 0) + 1) AS n FROM revisions WHERE event_id = ?1)",
+            document.event_id,
+            document.revision,
+            document.model_dump_json(),
         )
         # Once in doubt or exceeded, an event is kept for good, however it was settled.
         self.write(
-            "REPLACE INTO events VALUES (?1, ?, ?3, ?, ?, ?, ?, ?, ?, ?,"
+            "REPLACE INTO events VALUES (?1,"
+            " (SELECT max(revision) FROM revisions WHERE event_id = ?1), ?3, ?, ?, ?, ?, ?, ?, ?,"
             " ?3 IN ('exceeded', 'indeterminate')"
             " OR EXISTS (SELECT 1 FROM events WHERE id = ?1 AND protected), datetime())",
             *Outline.of(document),
