@@ -6,6 +6,7 @@ import sys
 
 from playwright.sync_api import expect
 
+from tests.support.needs import wait_for
 from tests.web.rig import BASE, FIELD, STRONG, WEAK, plant_in
 
 LOSS_MS = 5000
@@ -197,6 +198,9 @@ def test_aftershocks_leave_the_banner_alone_and_the_history_goes_back(plant, vis
     for _ in range(10):
         plant.earthquake(WEAK)
     plant.ground.shake(WEAK)
+    # The page may still be on an earlier one, and each new one takes the panels back.
+    (last,) = wait_for(lambda: [e["event_id"] for e in plant.api("events?limit=1") if e["open"]])
+    expect(page.locator("#history .event").first).to_have_attribute("data-key", last)
     expect(page.locator("#banner .flags")).to_contain_text("Another earthquake is in progress")
     headline(page).to_have_text("OBE EXCEEDED")
     expect(page.locator("#banner li").first).to_contain_text("is above")
