@@ -3,6 +3,7 @@
 import json
 import ssl
 import subprocess
+from datetime import UTC, datetime
 
 import pytest
 import trustme
@@ -84,6 +85,7 @@ def test_verdicts_wait_on_disk_for_the_broker_and_live_values_do_not(site, heard
     wait_for(lambda: len(list(site.data.glob("events/*/manifest.json"))) == 2, "both to close")
     site.kill()
     site.start()
+    back = datetime.now(UTC)
     broker.start()
 
     heard.wait("alarm", kind="downtime")
@@ -97,7 +99,7 @@ def test_verdicts_wait_on_disk_for_the_broker_and_live_values_do_not(site, heard
     ]
     states = [alarm["state"] for alarm in heard.all("alarm", kind="obe_exceeded")]
     assert states == ["unacknowledged", "latched_unacknowledged"]
-    assert not heard.all("live")
+    assert not [live for live in heard.all("live") if datetime.fromisoformat(live["time"]) < back]
 
 
 def test_obe_is_published_again_to_a_broker_that_has_forgotten_it(site, heard, broker, tmp_path):

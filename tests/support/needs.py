@@ -1,17 +1,24 @@
 """What a test may need from the machine. Call these inside a test or a fixture."""
 
 import os
+import random
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 PATIENCE_S = float(os.environ.get("TEST_PATIENCE_S", 90))
+
+# A port stays unbound while its server starts or is down. So each worker has a range of its own,
+# below those that the kernel hands out.
+_FIRST_PORT = 20_000 + 1500 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 8)
+_PORTS = iter(random.SystemRandom().sample(range(_FIRST_PORT, _FIRST_PORT + 1500), 1500))
 
 
 def shared(*parts):
@@ -30,9 +37,11 @@ def program(*names):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")
 
 
 def listening(port):
