@@ -36,10 +36,10 @@ def replayed(site, records):
             "--speed",
             "200",
         ]
-        servers.append(subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL))
         site.settings["sources"][0]["address"] = address
         use_record(site, records, name, sensor)
         site.start()
+        servers.append(subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL))
 
     yield serve
     for server in servers:

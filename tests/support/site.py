@@ -19,7 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from obewatch.models.synthetic import COUNTS_PER_G, SENSOR
 from obewatch.records.miniseed import encode
 from obewatch.seedlink.server import ReplayServer
-from tests.support.needs import free_port, wait_for
+from tests.support.needs import free_port, listening, wait_for
 from tests.support.quakes import in_order
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -87,7 +87,7 @@ class Site:
 
     def __init__(self, folder, feed, broker=None, instance="a"):
         folder.mkdir(exist_ok=True)
-        self.feed, self.port, self.process = feed, free_port(), None
+        self.feed, self._broker, self.port, self.process = feed, broker, free_port(), None
         self.file, self.data, self._lines = folder / "site.toml", folder / "data", []
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {
@@ -121,13 +121,16 @@ class Site:
                 self._lines.append(line.decode())
 
     def start(self, **options):
-        """Returns once the daemon is watching."""
-        before = self.log.count("ready: watching")
+        """Returns once the daemon is watching, and has reached its broker if that is up."""
+        signs = ["ready: watching"]
+        if self._broker and listening(self._broker.port):
+            signs.append("connected to the MQTT broker")
+        before = {sign: self.log.count(sign) for sign in signs}
         self.launch(**options)
 
         def ready():
             assert self.process.poll() is None, self.log
-            return self.log.count("ready: watching") > before
+            return all(self.log.count(sign) > count for sign, count in before.items())
 
         wait_for(ready, "the daemon to start", 240)
         return self

@@ -16,7 +16,7 @@ async def read_ledger(
 ) -> None:
     """Waits until it can. What has happened since the start comes before what was stored."""
     outlines = await ledger.surely(ledger.outlines)
-    while not (ledger.idle or ledger.error):  # or a revision that is on its way would be missed
+    while not ledger.idle and await ledger.flush():  # a waiting revision may be renumbered
         outlines = await ledger.surely(ledger.outlines)
     verdicts.learn(outlines)
     book.learn(outlines)
