@@ -165,6 +165,7 @@ async def test_a_drill_that_ends_at_once_still_pages(tmp_path, alertmanager, web
     async with station(tmp_path, alertmanager.route(), drill=True) as drill:
         drill.exceed()
         await drill.pager.finish(10)
+        await asyncio.sleep(0.3)  # three renewals, had they begun
     assert [page["alertname"] for page in pages(webhook)] == ["DRILL ObewatchObeExceeded"]
     assert alertmanager.alerts() == []
 

@@ -68,7 +68,7 @@ class Pager:
             for courier in self._couriers:
                 for lane in courier.lanes:
                     tasks.create_task(courier.carry(lane))
-                if isinstance(courier.settings, AlertmanagerRoute):
+                if isinstance(courier.settings, AlertmanagerRoute) and not self._finished:
                     self._renewals.append(tasks.create_task(courier.renew()))
             while True:
                 self._changed.clear()
