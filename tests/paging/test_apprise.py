@@ -8,6 +8,11 @@ import sys
 import threading
 from datetime import timedelta
 
+import pytest
+
+from obewatch.config.loader import load_config
+from obewatch.messages import Origin
+from obewatch.paging.apprise_route import ApprisePages
 from obewatch.times import now
 from tests.paging.rig import SECRET, apprise_route, site_file, station, until
 
@@ -228,3 +233,22 @@ def test_without_routes_no_library_is_loaded(tmp_path):
     )
     command = [sys.executable, "-c", script, site_file(tmp_path, "")]
     assert subprocess.check_output(command, text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("passes", range(1, 5))
+async def test_a_stop_that_meets_an_answer_is_not_lost(tmp_path, webhook, passes):
+    paging = load_config(site_file(tmp_path, apprise_route(tmp_path, webhook, "sms"))).paging
+    route, threads = ApprisePages(paging.apprise[0], None), set(threading.enumerate())
+
+    async def keep_sending():
+        await route.send_test(Origin(site="plant", instance="a", drill=False))
+        await asyncio.Event().wait()
+
+    sending = asyncio.create_task(keep_sending())
+    await asyncio.sleep(0)
+    for thread in set(threading.enumerate()) - threads:
+        thread.join()
+    for _ in range(passes):  # of the event loop, with the answer on its way through it
+        await asyncio.sleep(0)
+    sending.cancel()
+    await until(sending.cancelled, "the stop", timeout_s=5)

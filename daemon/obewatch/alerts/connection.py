@@ -3,10 +3,10 @@
 import asyncio
 import logging
 import socket
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -16,6 +16,8 @@ from obewatch.config.connections import Mqtt
 TOO_LARGE = "Packet too large"
 
 Answer = Callable[[str | None], None]  # told why the broker refused, or None if it did not
+
+_Result = TypeVar("_Result")
 
 _FIVE_S = 2.0  # some brokers never answer a version that they do not know
 _HEADER_BYTES = 10
@@ -133,6 +135,14 @@ class Connection(aiomqtt.Client):
             if silent:
                 raise _NoAnswer("the broker does not answer") from None
             raise
+
+    async def _wait_for(self, fut: Awaitable[_Result], timeout: float | None) -> _Result:
+        """The library's can swallow a cancellation on Python 3.11, and we would not stop."""
+        try:
+            async with asyncio.timeout(self.timeout if timeout is None else timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("the broker does not answer") from None
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, *more: Any) -> None:
         super()._on_publish(client, userdata, mid, *more)

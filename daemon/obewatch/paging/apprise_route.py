@@ -105,7 +105,8 @@ class ApprisePages:
             target=lambda: outcome.set_result(self._attempt(title, body, tone)), daemon=True
         ).start()
         try:
-            failure = await asyncio.wait_for(asyncio.wrap_future(outcome), TIMEOUT_S)
+            async with asyncio.timeout(TIMEOUT_S):
+                failure = await asyncio.wrap_future(outcome)
         except TimeoutError:
             failure = f"no answer within {TIMEOUT_S:g} s"
         if failure:

@@ -115,7 +115,8 @@ async def _render(folder: Path) -> str | None:
     except OSError as error:
         return str(error)
     try:
-        _, said = await asyncio.wait_for(process.communicate(), REPORT_LIMIT_S)
+        async with asyncio.timeout(REPORT_LIMIT_S):
+            _, said = await process.communicate()
     except TimeoutError:
         return f"it took more than {REPORT_LIMIT_S} s"
     finally:

@@ -38,7 +38,8 @@ class _Viewer:
                     await asyncio.sleep(MIN_GAP_S)
                     if wanted == shown:
                         with suppress(TimeoutError):
-                            await asyncio.wait_for(changed.wait(), TICK_S - MIN_GAP_S)
+                            async with asyncio.timeout(TICK_S - MIN_GAP_S):
+                                await changed.wait()
                 changed, shown = self._board.changed, wanted
                 await self._socket.send_frame(await self._frame(wanted), WSMsgType.TEXT)
 
