@@ -59,8 +59,8 @@ class Archivist:
             if document and not document.open:  # or else it will close again
                 await self._write(letter, document, await self_test())
                 self._outbox.put(REPORT_ROUTE, letter.kind, "", vital=True)
-                await asyncio.to_thread(heap.trim)
             self._outbox.done(letter)
+            await asyncio.to_thread(heap.trim)
 
     async def report(self) -> NoReturn:
         while True:
