@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.figures import Figure
 from benchmarks.load import COUNTS_PER_G, records, sensor_ids
 from benchmarks.plant import Plant, Wire, plant
-from obewatch.records.miniseed import decode
+from obewatch.inputs.miniseed import decode
 from tests.support.rig import Rig
 
 SENSORS, EVENTS, SIZE_G = 6, 200, 0.3

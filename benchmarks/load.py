@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from obewatch.models.simulation import simulate
-from obewatch.records.miniseed import encode
-from obewatch.records.packet import Packet
+from obewatch.core.packet import Packet
+from obewatch.groundmotion.simulation import simulate
+from obewatch.inputs.miniseed import encode
 
 RATE_HZ, COUNTS_PER_G, START_S = 200, 2**21, 1_735_689_600
 _LOOP_S = 8

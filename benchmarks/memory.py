@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.figures import Figure, best_s
 from benchmarks.load import COUNTS_PER_G, RATE_HZ
 from benchmarks.plant import plant
+from obewatch.core.calibration import Epoch
+from obewatch.core.packet import Packet
 from obewatch.engine.analysis import analyze
-from obewatch.models.simulation import simulate
-from obewatch.records.calibration import Epoch
-from obewatch.records.packet import Packet
+from obewatch.groundmotion.simulation import simulate
 from tests.support.needs import wait_for
 
 SENSORS, EVENTS, DAY_S, SHAKING_S = 6, 100, 86_400, 16

@@ -9,9 +9,9 @@ from scipy import signal
 
 from benchmarks.figures import Figure, best_s
 from obewatch.criteria.design import DesignSpectrum
+from obewatch.groundmotion.simulation import simulate
 from obewatch.measures import oscillators
 from obewatch.measures.oscillators import HISTORY, collect, drive, make_bank
-from obewatch.models.simulation import simulate
 from verification.libraries import import_pyrotd
 
 RATE_HZ, SECONDS = 400, 120

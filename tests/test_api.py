@@ -12,8 +12,8 @@ import pytest
 
 import obewatch
 from obewatch import InputError, api
+from obewatch.core.messages import rounded
 from obewatch.criteria.design import DesignSpectrum
-from obewatch.messages import rounded
 from tests.support import needs
 from verification.reference import sine
 

@@ -7,11 +7,11 @@ from typing import get_args
 import pytest
 from pydantic import BaseModel
 
-from obewatch.alerts.metrics import CATALOGUE, LATENCY
 from obewatch.cli import build_app
-from obewatch.config.loader import load_config
-from obewatch.config.site import Config
-from obewatch.messages import AlarmState, Fault
+from obewatch.core.messages import AlarmState, Fault
+from obewatch.core.settings.site import Config
+from obewatch.inputs.site_file.loader import load_config
+from obewatch.outputs.metrics import CATALOGUE, LATENCY
 from tests.support.needs import ROOT
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

@@ -6,8 +6,8 @@ import numpy as np
 import obspy
 
 import obewatch
+from obewatch.core.messages import SensorResult
 from obewatch.measures.jma import jma_class, jma_intensity
-from obewatch.messages import SensorResult
 from verification.reference import GAL_PER_G, Floats, jma_gain, sine, times_s
 from verification.report import Case, Check, Section, agreement, checked, worst_error
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import obewatch
 from obewatch.engine.analysis import analyze
-from obewatch.records.files import read_recording
+from obewatch.inputs.files.reading import read_recording
 from verification.kernels import unrefined_psa_g
 from verification.records import Sensor
 from verification.report import Case, Section, agreement, checked, worst_error

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from obewatch.config.site import Sensor as Settings
+from obewatch.core.calibration import epoch_at
+from obewatch.core.messages import Component, SensorResult
+from obewatch.core.settings.site import SensorSettings
+from obewatch.core.times import to_ns
+from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits, limits_for
-from obewatch.engine.analysis import Replica, analyze
+from obewatch.engine.analysis import ReplayState, analyze
 from obewatch.engine.evidence import Evidence, aligned
-from obewatch.messages import Component, SensorResult
-from obewatch.records.calibration import epoch_at
-from obewatch.records.files import Recording, read_recording
-from obewatch.times import to_ns
-from obewatch.units import NS
+from obewatch.inputs.files.reading import Recording, read_recording
 from verification.reference import Floats
 
 TRIGGER_G = 0.01
@@ -69,9 +69,9 @@ def keyed_sensors(folder: Path) -> list[Sensor]:
 def _tracked(recording: Recording, held: Evidence) -> Evidence:
     """A replica without seeds is a daemon that started with the record."""
     document = held.document
-    settings = [Settings.model_construct(id=sensor.id) for sensor in document.sensors]
+    settings = [SensorSettings.model_construct(id=sensor.id) for sensor in document.sensors]
     start_ns, stop_ns = to_ns(document.start), to_ns(document.end)
-    replica = Replica(document.event_id, start_ns // NS, stop_ns // NS, start_ns, False, {})
+    replica = ReplayState(document.event_id, start_ns // NS, stop_ns // NS, start_ns, False, {})
     config = held.config.model_copy(update={"sensors": settings})
     return analyze(recording.packets, recording.calibration, config, replica)
 

@@ -16,19 +16,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from obewatch.config.loader import load_config
-from obewatch.config.mistakes import explain, spell
-from obewatch.config.site import Config
+from obewatch.core.messages import EventDocument as EventDocument
+from obewatch.core.messages import Jma as Jma
+from obewatch.core.settings.site import Config
 from obewatch.engine import analysis
-from obewatch.engine.describe import describe_jma
+from obewatch.engine.event.document import describe_jma
 from obewatch.errors import InputError
+from obewatch.inputs.files.scaling import MAX_PLAUSIBLE_G
+from obewatch.inputs.files.streams import recording_from_obspy
+from obewatch.inputs.inventory import site_calibration
+from obewatch.inputs.site_file.loader import load_config
+from obewatch.inputs.site_file.mistakes import explain, spell
 from obewatch.measures import cav, motion, spectrum
 from obewatch.measures.jma import jma_a0_gal
-from obewatch.messages import EventDocument as EventDocument
-from obewatch.messages import Jma as Jma
-from obewatch.records.inventory import site_calibration
-from obewatch.records.scaling import MAX_PLAUSIBLE_G
-from obewatch.records.streams import recording_from_obspy
 
 _RATE_HZ = (10, 10_000)
 _FREQUENCY_HZ = (0.01, 100)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from obewatch.engine.analysis import analyze
-from obewatch.models.simulation import simulate
+from obewatch.groundmotion.simulation import simulate
 from tests.support import quakes
 from tests.support.quakes import COUNTS_PER_G, RATE_HZ
 

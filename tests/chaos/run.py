@@ -7,8 +7,8 @@ from datetime import datetime
 
 import numpy as np
 
-from obewatch.records.miniseed import encode
-from obewatch.times import to_ns
+from obewatch.core.times import to_ns
+from obewatch.inputs.miniseed import encode
 from tests.chaos.earthquakes import LEAD_S, episode
 from tests.chaos.relay import Relay
 from tests.support.broker import Broker, Subscriber

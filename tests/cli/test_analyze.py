@@ -11,10 +11,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from obewatch.config.obe import Events
-from obewatch.messages import EventDocument
-from obewatch.records.miniseed import encode
-from tests.report.rig import COUNTS_PER_G, RATE_HZ, SENSOR, START_NS, archive, shaking, site
+from obewatch.core.messages import EventDocument
+from obewatch.core.settings.obe import Events
+from obewatch.inputs.miniseed import encode
+from tests.outputs.report.rig import COUNTS_PER_G, RATE_HZ, SENSOR, START_NS, archive, shaking, site
 from tests.support.needs import obewatch
 
 TOLERANCES = {"pga_g": 0.01, "sa_avg_g": 0.01, "spectrum_ratio": 0.02, "arias_ms": 0.02}
@@ -160,7 +160,7 @@ def test_outputs_left_beside_the_records_are_not_taken_for_records(strong, tmp_p
 def test_the_models_and_matplotlib_are_loaded_only_when_asked_for(strong):
     imports = obewatch("analyze", *strong, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "obewatch.engine" in imports
-    assert "obewatch.models" not in imports
+    assert "obewatch.groundmotion" not in imports
     assert "matplotlib" not in imports
 
 

@@ -4,7 +4,7 @@ import signal
 import subprocess
 import sys
 
-from tests.paging.rig import get_json
+from tests.outputs.paging.rig import get_json
 from tests.support.needs import obewatch
 
 

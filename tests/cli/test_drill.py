@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.paging.rig import get_json, webhook_server
+from tests.outputs.paging.rig import get_json, webhook_server
 from tests.support import quakes
 from tests.support.broker import Subscriber
 from tests.support.needs import ROOT, obewatch, wait_for

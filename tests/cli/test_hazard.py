@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from obewatch.models.hazard import scenario_earthquake
+from obewatch.groundmotion.hazard import scenario_earthquake
 from tests.support.needs import ROOT, obewatch
 
 EXAMPLE = ROOT / "config" / "hazard-zones.example.geojson"

@@ -4,11 +4,11 @@ import ssl
 import pytest
 import trustme
 
-from obewatch.config.loader import load_config
-from obewatch.models.synthetic import station_xml
-from obewatch.records.inventory import sensor_calibration
-from obewatch.seedlink.server import ReplayServer
-from tests.seedlink.rig import SENSOR, frames, packets, records, scripted
+from obewatch.groundmotion.synthetic import station_xml
+from obewatch.inputs.inventory import sensor_calibration
+from obewatch.inputs.site_file.loader import load_config
+from obewatch.rehearsal.replay.server import ReplayServer
+from tests.inputs.seedlink.rig import SENSOR, frames, packets, records, scripted
 from tests.support.needs import free_port, obewatch
 
 OFFERED = records(1, SENSOR, "XX.TWO.10.HN", "XX.ONE..HH")

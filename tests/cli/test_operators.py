@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from tests.outputs.web.rig import BASE, STRONG, plant_in
 from tests.support.needs import obewatch, wait_for
-from tests.web.rig import BASE, STRONG, plant_in
 
 
 @pytest.fixture

@@ -13,12 +13,12 @@ import pytest
 from obspy.clients.seedlink import Client
 from seedlink_client import Protocol, SeedLink
 
-from obewatch.config.site import Sensor
-from obewatch.records.inventory import sensor_calibration
-from obewatch.records.miniseed import decode, encode
-from obewatch.seedlink.probe import probe
-from obewatch.units import GAL_PER_G, NS
-from tests.seedlink.rig import SENSOR, START_NS, Collector, packets, source, until
+from obewatch.core.settings.site import SensorSettings
+from obewatch.core.units import GAL_PER_G, NS
+from obewatch.inputs.inventory import sensor_calibration
+from obewatch.inputs.miniseed import decode, encode
+from obewatch.inputs.seedlink.probe import probe
+from tests.inputs.seedlink.rig import SENSOR, START_NS, Collector, packets, source, until
 from tests.support.needs import obewatch
 
 SECONDS = 20
@@ -103,7 +103,7 @@ async def test_the_advice_for_physical_units_gives_the_files_own_values(tmp_path
     np.savetxt(file := tmp_path / "경주.csv", gal, "%.3f", ",", header="a,b,c", comments="")
     with replay(file, "--units", "gal", "--rate", 100, "--vertical", "a", "--speed", 0) as process:
         advice = re.search(r"\[\[sensors.*(?=Listening)", process.banner, re.DOTALL)[0]
-        sensor = Sensor(**tomllib.loads(advice)["sensors"][0])
+        sensor = SensorSettings(**tomllib.loads(advice)["sensors"][0])
         async with Collector(process.port, [sensor.id]) as client:
             await until(lambda: sum(len(decode(r).counts) for r in client.got) == gal.size)
     [epoch] = sensor_calibration(sensor)[sensor.id + "Z"]

@@ -5,11 +5,11 @@ import pytest
 
 from obewatch.cli._study_document import study_document
 from obewatch.cli._study_tables import print_study
-from obewatch.config.obe import Obe
-from obewatch.models.obe_map import obe_map
-from obewatch.models.parameters import Parameters
-from obewatch.models.plots.study import save_plots
-from obewatch.models.study import run_study
+from obewatch.core.settings.obe import ObeSettings
+from obewatch.groundmotion.obe_map import obe_map
+from obewatch.groundmotion.parameters import Parameters
+from obewatch.groundmotion.plots.study import save_plots
+from obewatch.groundmotion.study import run_study
 from tests.support.needs import obewatch
 
 
@@ -64,10 +64,10 @@ def test_the_plots(folder):
 
 
 def test_a_site_too_quiet_for_cav_still_gets_its_tables(capsys, tmp_path, monkeypatch):
-    monkeypatch.setattr("obewatch.models.study.MAGNITUDES", [4.0, 4.25, 4.5, 4.75])
-    monkeypatch.setattr("obewatch.models.study._CHECK_TRIALS", 1)
+    monkeypatch.setattr("obewatch.groundmotion.study.MAGNITUDES", [4.0, 4.25, 4.5, 4.75])
+    monkeypatch.setattr("obewatch.groundmotion.study._CHECK_TRIALS", 1)
     quiet = run_study(parameters=Parameters(stress_drop_bar=1, kappa_s=0.2), log_distances=True)
-    chances = obe_map(Obe(design_pga_g=0.1), trials=1)
+    chances = obe_map(ObeSettings(design_pga_g=0.1), trials=1)
     print_study(quiet, chances)
     rows = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert {"stress_drop_bar 1 100", "three components -", "the paper 62.6"} <= set(rows)

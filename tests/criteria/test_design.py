@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from obewatch.config.obe import SpectrumTable
+from obewatch.core.settings.obe import SpectrumTable
 from obewatch.criteria.design import DesignSpectrum
 
 TABLE = SpectrumTable(

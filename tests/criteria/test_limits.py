@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from obewatch.config.obe import Obe, Rg1166, SpectrumTable
-from obewatch.config.site import Sensor
+from obewatch.core.settings.obe import ObeSettings, Rg1166, SpectrumTable
+from obewatch.core.settings.site import SensorSettings
 from obewatch.criteria.limits import limits_for
 
 
@@ -13,11 +13,11 @@ def flat(horizontal_g, vertical_g):
 
 
 def sensor(**settings):
-    return Sensor(id="XX.A..HN", counts_per_g=1.0, **settings)
+    return SensorSettings(id="XX.A..HN", counts_per_g=1.0, **settings)
 
 
 def test_floors_hold_where_the_design_is_lower():
-    limits = limits_for(Obe(design_pga_g=0.02), vertical=False)
+    limits = limits_for(ObeSettings(design_pga_g=0.02), vertical=False)
     high = limits.frequency_hz > 2
     assert limits.rg1166_g[high] == pytest.approx(0.2)
     velocity_cms = limits.rg1166_g[~high] * 980.665 / (2 * np.pi * limits.frequency_hz[~high])
@@ -25,24 +25,24 @@ def test_floors_hold_where_the_design_is_lower():
 
 
 def test_the_design_holds_where_it_is_higher():
-    limits = limits_for(Obe(design_pga_g=0.3), vertical=True)
+    limits = limits_for(ObeSettings(design_pga_g=0.3), vertical=True)
     assert limits.rg1166_g == pytest.approx(limits.design.at(limits.frequency_hz))
 
 
 @pytest.mark.parametrize(("psa_floor_g", "expected_g"), [(0.2, 0.195287), (0.1, 0.1)])
 def test_two_hertz_is_in_both_bands_so_the_lower_floor_holds(psa_floor_g, expected_g):
-    obe = Obe(design_pga_g=0.02, rg1166=Rg1166(psa_floor_g=psa_floor_g))
+    obe = ObeSettings(design_pga_g=0.02, rg1166=Rg1166(psa_floor_g=psa_floor_g))
     limits = limits_for(obe, vertical=False)
     assert limits.rg1166_g[limits.frequency_hz == 2] == pytest.approx([expected_g], rel=1e-5)
 
 
 def test_the_design_alone_is_tested_from_two_hertz_up():
-    limits = limits_for(Obe(design_pga_g=0.1), vertical=False)
+    limits = limits_for(ObeSettings(design_pga_g=0.1), vertical=False)
     assert np.array_equal(np.isfinite(limits.design_g), limits.frequency_hz >= 2)
 
 
 def test_the_average_takes_41_frequencies_and_no_corner():
-    limits = limits_for(Obe(design_pga_g=0.1), vertical=False)
+    limits = limits_for(ObeSettings(design_pga_g=0.1), vertical=False)
     used = limits.average_weights > 0
     assert limits.frequency_hz[used] == pytest.approx(np.geomspace(2, 10, 41))
     assert limits.average_weights[used] == pytest.approx(1 / 41)
@@ -61,10 +61,14 @@ def test_the_average_takes_41_frequencies_and_no_corner():
     ],
 )
 def test_a_sensors_own_design_comes_before_the_sites(site_table, own, at_9_hz_g, pga_g):
-    limits = limits_for(Obe(design_pga_g=0.1, design_spectrum=site_table), own, vertical=False)
+    limits = limits_for(
+        ObeSettings(design_pga_g=0.1, design_spectrum=site_table), own, vertical=False
+    )
     assert (limits.design.at(9), limits.design_pga_g) == pytest.approx((at_9_hz_g, pga_g))
 
 
 def test_the_vertical_has_its_own_column():
-    limits = limits_for(Obe(design_pga_g=0.1, design_spectrum=flat(0.5, 0.4)), vertical=True)
+    limits = limits_for(
+        ObeSettings(design_pga_g=0.1, design_spectrum=flat(0.5, 0.4)), vertical=True
+    )
     assert limits.rg1166_g == pytest.approx(0.4)

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from obewatch.config.obe import Epri, Obe, Rg1166
+from obewatch.core.settings.obe import Epri, ObeSettings, Rg1166
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.rules import RULES, exceeds, failures, proven_at, values
 from obewatch.criteria.rules import Test as Kind
 
-LIMITS = limits_for(Obe(design_pga_g=0.1), vertical=False)
+LIMITS = limits_for(ObeSettings(design_pga_g=0.1), vertical=False)
 HZ = LIMITS.frequency_hz
 ALL = {"rg1.166", "epri", "pga-or-spectrum"}
 
@@ -59,7 +59,7 @@ def test_what_each_rule_needs(pga_g, cav_gs, psa_g, expected):
 
 
 def test_only_rg1166_has_a_floor():
-    low = limits_for(Obe(design_pga_g=0.05), vertical=False)
+    low = limits_for(ObeSettings(design_pga_g=0.05), vertical=False)
     assert exceeded(component(0, 1, peak(9, 0.19), low)) == {"epri", "pga-or-spectrum"}
     assert exceeded(component(0, 1, peak(9, 0.21), low)) == ALL
 
@@ -83,7 +83,7 @@ def test_components_do_not_add_up():
 
 
 def test_every_limit_is_a_setting():
-    obe = Obe(
+    obe = ObeSettings(
         design_pga_g=0.3,
         rg1166=Rg1166(psa_floor_g=0.9, psv_floor_cms=80.0, cav_limit_gs=0.5),
         epri=Epri(sa_avg_limit_g=0.4, cav_limit_gs=0.6),

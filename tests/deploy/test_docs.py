@@ -2,10 +2,10 @@ import re
 import tomllib
 from typing import get_args
 
-from obewatch.alerts.alarms import CRITICAL
-from obewatch.config.paging import AlertmanagerRoute, AppriseRoute, Paging
-from obewatch.messages import AlarmKind
-from obewatch.paging.alertmanager import alert_name
+from obewatch.core.messages import AlarmKind
+from obewatch.core.settings.paging import AlertmanagerRoute, AppriseRoute, Paging
+from obewatch.monitor.alarms import CRITICAL
+from obewatch.outputs.paging.alertmanager import alert_name
 from tests.support.needs import ROOT
 
 RUNBOOK = (ROOT / "docs/runbook.md").read_text()

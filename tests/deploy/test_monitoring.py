@@ -11,8 +11,8 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from obewatch.alerts.metrics import CATALOGUE, LATENCY
-from tests.paging.rig import Alertmanager, get_json, serving, webhook_server
+from obewatch.outputs.metrics import CATALOGUE, LATENCY
+from tests.outputs.paging.rig import Alertmanager, get_json, serving, webhook_server
 from tests.support import quakes
 from tests.support.needs import ROOT, free_port, program, wait_for
 

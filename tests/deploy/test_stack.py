@@ -13,8 +13,8 @@ import paho.mqtt.client as paho
 import pytest
 import yaml
 
-from obewatch.config.loader import load_config
-from tests.paging.rig import serving
+from obewatch.inputs.site_file.loader import load_config
+from tests.outputs.paging.rig import serving
 from tests.support import quakes
 from tests.support.broker import Subscriber
 from tests.support.needs import ROOT, free_port, program, wait_for

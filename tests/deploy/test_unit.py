@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.deploy import confine
-from tests.paging.rig import webhook_server
+from tests.outputs.paging.rig import webhook_server
 from tests.support import quakes
 from tests.support.needs import program, wait_for
 

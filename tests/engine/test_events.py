@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pytest
 
-from obewatch.engine import selftest, window
+from obewatch.engine import window
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded
-from obewatch.engine.describe import describe
+from obewatch.engine.event.document import describe
 from obewatch.engine.evidence import aligned
+from obewatch.inputs.inventory import sensor_calibration
 from obewatch.measures.jma import jma_a0_gal
-from obewatch.records.inventory import sensor_calibration
+from obewatch.monitor import selftest
 from tests.support import quakes
 from tests.support.quakes import SENSOR, START_S, changed, in_order
 from tests.support.rig import Rig
@@ -178,7 +179,7 @@ def test_the_self_test_passes():
 
 
 def test_the_self_test_notices_a_wrong_engine(monkeypatch):
-    monkeypatch.setattr("obewatch.engine.describe.ARIAS_MS_PER_G2S", 15.0)
+    monkeypatch.setattr("obewatch.engine.event.document.ARIAS_MS_PER_G2S", 15.0)
     result = selftest.self_test()
     assert not result.passed
     assert [check.name for check in result.checks if not check.passed] == ["Arias intensity, m/s"]

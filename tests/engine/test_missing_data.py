@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from obewatch.core.calibration import Epoch
+from obewatch.core.units import NS
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded, Late, Merged
 from obewatch.errors import InputError
-from obewatch.records.calibration import Epoch
-from obewatch.records.inventory import sensor_calibration
-from obewatch.units import NS
+from obewatch.inputs.inventory import sensor_calibration
 from tests.support import quakes
 from tests.support.quakes import COUNTS_PER_G, SENSOR, at, in_order
 from tests.support.rig import Rig

@@ -8,7 +8,7 @@ from scipy import signal
 
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded
-from obewatch.records.inventory import sensor_calibration
+from obewatch.inputs.inventory import sensor_calibration
 from tests.support import quakes
 from tests.support.quakes import COUNTS_PER_G, SENSOR, changed, in_order
 from tests.support.rig import Rig

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
+from obewatch.core.units import GAL_PER_G
 from obewatch.errors import InputError
+from obewatch.groundmotion.simulation import fourier_amplitude_cms, simulate
 from obewatch.measures.fourier_intensity import (
     FREQUENCIES_HZ,
     LEVEL_MEANS,
-    FourierIntensity,
+    IntensityEstimate,
     fourier_intensity,
     intensity_of_spectrum,
     s_wave_spectrum_cms,
 )
-from obewatch.models.simulation import fourier_amplitude_cms, simulate
-from obewatch.units import GAL_PER_G
 from tests.support.needs import shared
 
 
@@ -31,7 +31,7 @@ def test_the_means_are_the_papers():
 @pytest.mark.parametrize(("level", "label"), list(enumerate(["0", "I", "II", "III", "IV"])))
 def test_a_levels_own_spectrum_gives_that_level(level, label):
     found = intensity_of_spectrum(FREQUENCIES_HZ, 10 ** LEVEL_MEANS[level])
-    assert found == FourierIntensity(level, label)
+    assert found == IntensityEstimate(level, label)
 
 
 def test_a_spectrum_midway_gives_a_level_midway():
@@ -42,8 +42,8 @@ def test_a_spectrum_midway_gives_a_level_midway():
 def test_nothing_is_extrapolated():
     above = intensity_of_spectrum(FREQUENCIES_HZ, 1.01 * 10 ** LEVEL_MEANS[4])
     below = intensity_of_spectrum(FREQUENCIES_HZ, 0.99 * 10 ** LEVEL_MEANS[0])
-    assert above == FourierIntensity(None, "above IV")
-    assert below == FourierIntensity(None, "below 0")
+    assert above == IntensityEstimate(None, "above IV")
+    assert below == IntensityEstimate(None, "below 0")
 
 
 def test_an_impulse_has_a_flat_spectrum_of_its_area():
@@ -92,13 +92,13 @@ def test_frequencies_that_the_rate_cannot_carry_are_left_out():
 
 @pytest.mark.parametrize("record", [[], [np.zeros(0)], [np.zeros(99)], [np.array([0.1, np.nan])]])
 def test_a_record_with_nothing_to_measure_is_unknown(record):
-    assert fourier_intensity(record, 200) == FourierIntensity(None, "unknown")
+    assert fourier_intensity(record, 200) == IntensityEstimate(None, "unknown")
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_noisy_sensor_at_rest_has_no_intensity(seed):
     noise = np.random.default_rng(seed).normal(0, 5e-4, (2, 20_000))
-    assert fourier_intensity(noise, 200) == FourierIntensity(None, "unknown")
+    assert fourier_intensity(noise, 200) == IntensityEstimate(None, "unknown")
 
 
 def test_bands_that_drown_in_noise_are_left_out():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from obewatch.engine.series import UPSAMPLER_REACH
+from obewatch.engine.channel.buffer import UPSAMPLER_REACH
 from obewatch.measures.upsampling import factor_for, sinc_taps, upsample
 from verification.reference import sine
 

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from obewatch.records.inventory import sensor_calibration
+from obewatch.inputs.inventory import sensor_calibration
 from obewatch.service import supervise
 from obewatch.service.daemon import Daemon
 from tests.support.rig import settings

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from obewatch.alerts.connection import connect
-from obewatch.config.connections import Mqtt
+from obewatch.core.settings.connections import Mqtt
+from obewatch.outputs.mqtt.connection import connect
 from obewatch.rehearsal.demo import embedded_broker
 from tests.support import quakes
 from tests.support.broker import Broker, Subscriber

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from obewatch.messages import SelfTest
-from obewatch.times import now
-from tests.paging.rig import until
+from obewatch.core.messages import SelfTest
+from obewatch.core.times import now
+from tests.outputs.paging.rig import until
 from tests.support import quakes
 from tests.support.site import records_of
 
@@ -18,13 +18,13 @@ async def test_the_self_test_runs_at_start_daily_and_after_an_event_and_alarms(
         results.append(SelfTest(time=now(), passed=len(results) != 1, checks=[], error="wrong"))
         return results[-1]
 
-    monkeypatch.setattr("obewatch.service.tester.self_test", second_fails)
+    monkeypatch.setattr("obewatch.monitor.tester.self_test", second_fails)
     await start()
     assert (len(results), daemon.alarms.get("self_test")) == (1, None)
     feed.send(quakes.weak())
     assert "no result can be trusted" in (await until(lambda: daemon.alarms.get("self_test"))).text
 
-    monkeypatch.setattr("obewatch.service.tester.EVERY_S", 0.01)
+    monkeypatch.setattr("obewatch.monitor.tester.EVERY_S", 0.01)
     daily = asyncio.create_task(daemon.tester.run())
     await until(lambda: daemon.alarms.get("self_test").state == "returned")
     daily.cancel()
@@ -33,8 +33,8 @@ async def test_the_self_test_runs_at_start_daily_and_after_an_event_and_alarms(
 async def test_retention_removes_only_events_that_were_always_cleared(
     daemon, start, feed, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("obewatch.service.archivist.TIDY_S", 0.02)
-    monkeypatch.setattr("obewatch.service.archivist._render", lambda _: asyncio.sleep(0))
+    monkeypatch.setattr("obewatch.monitor.archivist.TIDY_S", 0.02)
+    monkeypatch.setattr("obewatch.monitor.archivist._render", lambda _: asyncio.sleep(0))
     await start()
     settled = records_of(quakes.weak(120))
     lost = settled.pop(3 * 37)

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import pytest
 
-from obewatch.times import to_ns
+from obewatch.core.times import to_ns
 from tests.support import quakes
 from tests.support.broker import Subscriber
 from tests.support.needs import free_port, obewatch, wait_for

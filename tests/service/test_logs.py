@@ -4,7 +4,7 @@ import sys
 
 SCRIPT = """
 import logging, os, sys
-from obewatch.config.site import Log
+from obewatch.core.settings.site import Log
 from obewatch.service.logs import start_logging
 stream = os.fstat(2)
 os.environ["JOURNAL_STREAM"] = f"{stream.st_dev}:{stream.st_ino + (sys.argv[1] != 'journal')}"

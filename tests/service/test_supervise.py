@@ -6,7 +6,7 @@ import pytest
 
 from obewatch.service import supervise
 from obewatch.service.supervise import TaskDied
-from tests.paging.rig import until
+from tests.outputs.paging.rig import until
 from tests.support import quakes
 from tests.support.site import records_of
 

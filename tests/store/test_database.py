@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from obewatch.errors import InputError
-from obewatch.store.database import Format, connect, query
+from obewatch.store.database import DatabaseFormat, connect, query
 
 FIRST = "CREATE TABLE things (name TEXT); INSERT INTO things VALUES ('kept')"
 SECOND = "ALTER TABLE things ADD COLUMN size INTEGER DEFAULT 7"
@@ -12,19 +12,19 @@ SECOND = "ALTER TABLE things ADD COLUMN size INTEGER DEFAULT 7"
 
 @pytest.fixture
 def path(tmp_path):
-    connect(tmp_path / "a b?#.db", Format([FIRST])).close()
+    connect(tmp_path / "a b?#.db", DatabaseFormat([FIRST])).close()
     return tmp_path / "a b?#.db"
 
 
 def test_an_older_file_is_migrated_once(path):
     for _ in range(2):
-        assert query(path, Format([FIRST, SECOND]), "SELECT * FROM things") == [("kept", 7)]
+        assert query(path, DatabaseFormat([FIRST, SECOND]), "SELECT * FROM things") == [("kept", 7)]
 
 
 def test_a_migration_that_fails_changes_nothing(path):
     with pytest.raises(sqlite3.OperationalError):
-        connect(path, Format([FIRST, f"{SECOND}; DELETE FROM things; DROP TABLE absent"]))
-    assert query(path, Format([FIRST]), "SELECT * FROM things") == [("kept",)]
+        connect(path, DatabaseFormat([FIRST, f"{SECOND}; DELETE FROM things; DROP TABLE absent"]))
+    assert query(path, DatabaseFormat([FIRST]), "SELECT * FROM things") == [("kept",)]
 
 
 def test_a_newer_file_is_refused_and_left_alone(path):
@@ -32,5 +32,5 @@ def test_a_newer_file_is_refused_and_left_alone(path):
         connection.execute("PRAGMA user_version = 9")
     before = path.read_bytes()
     with pytest.raises(InputError, match="has format 9, and this obewatch knows up to 1"):
-        connect(path, Format([FIRST]))
+        connect(path, DatabaseFormat([FIRST]))
     assert path.read_bytes() == before

@@ -1,10 +1,10 @@
-from obewatch.engine.layout import NEVER
-from obewatch.store.journal import Entry, Journal
+from obewatch.engine.channel.layout import NEVER
+from obewatch.store.journal import Journal, JournalRecord
 
 
 async def fill(journal, count, size):
     for second in range(count):
-        journal.add(Entry(second, second + 1, bytes(size)))
+        journal.add(JournalRecord(second, second + 1, bytes(size)))
         await journal.flush()
 
 
@@ -14,7 +14,7 @@ async def starts(journal, start=-NEVER, end=NEVER):
 
 async def test_records_are_found_by_time_and_come_as_they_came(journal):
     for start in (20, 0, 30, 10):
-        journal.add(Entry(start, start + 10, b"record"))
+        journal.add(JournalRecord(start, start + 10, b"record"))
     assert await starts(journal, 10, 30) == [20, 10]
 
 

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from obewatch.models.synthetic import COUNTS_PER_G, SENSOR, synthetic_record
-from obewatch.records.files import read_recording
-from obewatch.records.packet import Packet
-from obewatch.units import NS
+from obewatch.core.packet import Packet
+from obewatch.core.units import NS
+from obewatch.groundmotion.synthetic import COUNTS_PER_G, SENSOR, synthetic_record
+from obewatch.inputs.files.reading import read_recording
 from tests.support.needs import shared
 
 START_S = 1_735_689_600  # 2025-01-01

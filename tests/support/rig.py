@@ -1,12 +1,12 @@
 """The engine alone, driven by a test."""
 
-from obewatch.config.site import Config
+from obewatch.core.settings.site import Config
 from obewatch.engine import health
 from obewatch.engine.changes import Closed, Exceeded, Opened
-from obewatch.engine.describe import describe
 from obewatch.engine.engine import Engine
-from obewatch.models.synthetic import COUNTS_PER_G, SENSOR
-from obewatch.records.inventory import sensor_calibration
+from obewatch.engine.event.document import describe
+from obewatch.groundmotion.synthetic import COUNTS_PER_G, SENSOR
+from obewatch.inputs.inventory import sensor_calibration
 
 
 def settings(sensors=(SENSOR,), **sections):

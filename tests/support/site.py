@@ -16,9 +16,9 @@ import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from obewatch.models.synthetic import COUNTS_PER_G, SENSOR
-from obewatch.records.miniseed import encode
-from obewatch.seedlink.server import ReplayServer
+from obewatch.groundmotion.synthetic import COUNTS_PER_G, SENSOR
+from obewatch.inputs.miniseed import encode
+from obewatch.rehearsal.replay.server import ReplayServer
 from tests.support.needs import free_port, listening, wait_for
 from tests.support.quakes import in_order
 

@@ -22,7 +22,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _global_options(
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
@@ -34,7 +34,7 @@ def _options(
 def build_app(only: str | None = None) -> typer.Typer:
     """The whole command line, or just the command named by `only` if there is one."""
     app = typer.Typer(
-        callback=_options,
+        callback=_global_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from obewatch.core.messages import SelfTest
 from obewatch.engine.evidence import Evidence
 from obewatch.errors import InputError
-from obewatch.messages import SelfTest
-from obewatch.report import tables
+from obewatch.outputs import event_csv as tables
 from obewatch.store.archive import write_whole
 
 
@@ -50,7 +50,7 @@ class Outputs:
         if self.spectra_csv:
             write_text(self.spectra_csv, tables.spectra_csv(evidence.document))
         if self.report:
-            from obewatch.report.page import report_html
+            from obewatch.outputs.report.page import report_html
 
             write_text(self.report, report_html(replace(evidence, self_test=_self_test())))
 
@@ -67,6 +67,6 @@ def write_text(path: Path, text: str) -> None:
 
 @cache
 def _self_test() -> SelfTest:
-    from obewatch.engine.selftest import self_test
+    from obewatch.monitor.selftest import self_test
 
     return self_test()

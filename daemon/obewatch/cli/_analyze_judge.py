@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from obewatch.config.site import Config
+from obewatch.core.messages import EventDocument
+from obewatch.core.settings.site import Config
 from obewatch.engine.analysis import analyze
 from obewatch.engine.evidence import Evidence
-from obewatch.messages import EventDocument
-from obewatch.records.earthquakes import Group
-from obewatch.records.inventory import site_calibration
-from obewatch.report.wording import printable, words
+from obewatch.inputs.files.earthquakes import Group
+from obewatch.inputs.inventory import site_calibration
+from obewatch.outputs.report.wording import printable, words
 from obewatch.store.archive import DOCUMENT, MANIFEST, analyze_archive, is_archive
 
 

@@ -12,12 +12,12 @@ from rich.progress import track
 from obewatch.cli._analyze_files import Outputs, write_text
 from obewatch.cli._analyze_judge import Judge
 from obewatch.cli._analyze_tables import print_event, print_summary
+from obewatch.core.messages import EventDocument
+from obewatch.core.text import listed
 from obewatch.errors import InputError
-from obewatch.messages import EventDocument
-from obewatch.records.earthquakes import Group
-from obewatch.report.summary import Outcome, summary_csv
-from obewatch.report.wording import printable
-from obewatch.text import listed
+from obewatch.inputs.files.earthquakes import Group
+from obewatch.outputs.report.summary import AnalysisResult, summary_csv
+from obewatch.outputs.report.wording import printable
 
 
 def run_one(
@@ -33,7 +33,7 @@ def run_one(
     outputs.check(judge.files_read)
     document = evidence.document
     if scenario:
-        from obewatch.models.observed import predictions
+        from obewatch.groundmotion.observed import predictions
 
         document.predictions = predictions(document, *scenario)
     outputs.write(evidence)
@@ -55,10 +55,10 @@ def run_many(groups: Sequence[Group], judge: Judge, outputs: Outputs, *, as_json
         try:
             evidence = judge.evidence(group)
         except InputError as error:
-            outcomes.append(Outcome(name, error=printable(str(error))))
+            outcomes.append(AnalysisResult(name, error=printable(str(error))))
         else:
             outputs.one_of_many(number, name).write(evidence)
-            outcomes.append(Outcome(name, evidence.document))
+            outcomes.append(AnalysisResult(name, evidence.document))
     outputs.check(judge.files_read)
     if as_json:
         entries = [_entry(outcome) for outcome in outcomes]
@@ -73,7 +73,7 @@ def run_many(groups: Sequence[Group], judge: Judge, outputs: Outputs, *, as_json
         raise typer.Exit(2)
 
 
-def _entry(outcome: Outcome) -> dict[str, Any]:
+def _entry(outcome: AnalysisResult) -> dict[str, Any]:
     found = outcome.document.model_dump(mode="json") if outcome.document else {"verdict": None}
     return {"schema": 1, "input": outcome.name, "error": outcome.error, **found}
 

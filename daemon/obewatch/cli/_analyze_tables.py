@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import typer
 
 from obewatch.cli._model_output import print_table
-from obewatch.messages import EventDocument, SensorResult
-from obewatch.report import wording
-from obewatch.report.summary import PEAKS, Outcome, peaks
-from obewatch.report.wording import ABSENT, number, printable, tenths, words
+from obewatch.core.messages import EventDocument, SensorResult
+from obewatch.outputs.report import wording
+from obewatch.outputs.report.summary import PEAKS, AnalysisResult, peaks
+from obewatch.outputs.report.wording import ABSENT, number, printable, tenths, words
 
 _COLOURS = {"exceeded": "red", "indeterminate": "yellow"}
 _MEASURES = {
@@ -97,7 +97,7 @@ def _print_predictions(document: EventDocument) -> None:
     _print_lines(wording.prediction_warnings(document))
 
 
-def print_summary(outcomes: Sequence[Outcome]) -> None:
+def print_summary(outcomes: Sequence[AnalysisResult]) -> None:
     tally = Counter(map(_verdict, outcomes))
     print(f"{len(outcomes)} earthquakes:", ", ".join(f"{n} {name}" for name, n in tally.items()))
     print_table(
@@ -107,7 +107,7 @@ def print_summary(outcomes: Sequence[Outcome]) -> None:
     )
 
 
-def _verdict(outcome: Outcome) -> str:
+def _verdict(outcome: AnalysisResult) -> str:
     document = outcome.document
     return "DRILL " * document.drill + words(document.verdict) if document else "not analyzed"
 

@@ -23,11 +23,11 @@ Alarms = list[dict[str, Any]]
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-class Daemon:
+class DaemonClient:
     """The daemon that runs from a site file."""
 
     def __init__(self, path: Path) -> None:
-        from obewatch.config.loader import load_config
+        from obewatch.inputs.site_file.loader import load_config
 
         self._path, self._config = path, load_config(path)
 
@@ -41,7 +41,7 @@ class Daemon:
         return self._call("POST", "actions", json.dumps(body))
 
     def _token(self) -> bytes:
-        from obewatch.config.fields import read_secret
+        from obewatch.core.settings.fields import read_secret
 
         made = self._config.site.data_dir / "token"
         try:
@@ -61,7 +61,7 @@ class Daemon:
         # Unlike urllib, this takes no proxy and follows no redirect with the token in hand.
         from http.client import HTTPConnection, HTTPException
 
-        from obewatch.config.fields import split_address
+        from obewatch.core.settings.fields import split_address
 
         address = self._config.http.listen
         host, port = split_address(address)

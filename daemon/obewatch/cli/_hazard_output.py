@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from obewatch.cli._model_output import figure, print_table, print_text
-from obewatch.models.hazard import LEVELS_G, Hazard, Scenario
+from obewatch.groundmotion.hazard import LEVELS_G, Hazard, Scenario
 
 _PRINTED_G = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)
 _NOTABLE_SHARE = 0.01

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping
 
 import aiomqtt
 
-from obewatch.alerts.connection import connect
-from obewatch.alerts.mqtt import topic_prefix
-from obewatch.config.connections import Mqtt
-from obewatch.config.site import Config
-from obewatch.messages import Origin
-from obewatch.records.calibration import Calibration, epoch_at
-from obewatch.records.packet import sensor_of
-from obewatch.seedlink.probe import Probe, probe
+from obewatch.core.calibration import Calibration, epoch_at
+from obewatch.core.messages import Origin
+from obewatch.core.packet import sensor_of
+from obewatch.core.settings.connections import Mqtt
+from obewatch.core.settings.site import Config
+from obewatch.inputs.seedlink.probe import Probe, probe
+from obewatch.outputs.mqtt.connection import connect
+from obewatch.outputs.mqtt.publisher import topic_prefix
 
 Line = tuple[str, str | None]  # what was found, and what is wrong with it
 

@@ -8,16 +8,16 @@ import typer
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.config.site import Config
-    from obewatch.records.calibration import Calibration
+    from obewatch.core.calibration import Calibration
+    from obewatch.core.settings.site import Config
 
 SiteFile = Annotated[Path, typer.Option("--config", metavar="SITE.toml", help="The site file.")]
 
 
 def load_site(path: Path) -> tuple["Config", dict[str, "Calibration"]]:
     """The settings, and each sensor's calibration."""
-    from obewatch.config.loader import load_config
-    from obewatch.records.inventory import sensor_calibration
+    from obewatch.inputs.inventory import sensor_calibration
+    from obewatch.inputs.site_file.loader import load_config
 
     config, calibration = load_config(path, for_daemon=True), {}
     for number, sensor in enumerate(config.sensors, 1):

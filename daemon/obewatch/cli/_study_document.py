@@ -2,9 +2,9 @@
 
 from dataclasses import asdict
 
-from obewatch.models import kim_tables
-from obewatch.models.obe_map import DISTANCES_KM, MAGNITUDES, ObeMap
-from obewatch.models.study import Study, paper_line
+from obewatch.groundmotion import kim_tables
+from obewatch.groundmotion.obe_map import DISTANCES_KM, MAGNITUDES, ObeMap
+from obewatch.groundmotion.study import Study, paper_line
 
 
 def study_document(study: Study, chances: ObeMap) -> dict[str, object]:

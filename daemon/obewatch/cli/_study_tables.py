@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from obewatch.cli._model_output import figure, print_table, print_text
-from obewatch.models import kim_tables
-from obewatch.models.kim_tables import NAMES
-from obewatch.models.obe_map import CELLS, DISTANCES_KM, MAGNITUDES, ObeMap
-from obewatch.models.parameters import KOREA
-from obewatch.models.study import Study, paper_line
+from obewatch.groundmotion import kim_tables
+from obewatch.groundmotion.kim_tables import NAMES
+from obewatch.groundmotion.obe_map import CELLS, DISTANCES_KM, MAGNITUDES, ObeMap
+from obewatch.groundmotion.parameters import KOREA
+from obewatch.groundmotion.study import Study, paper_line
 
 _TERMS = ("1", "M−6", "(M−6)²", "(M−6)³", "R", "R (M−6)", "R (M−6)²", "R (M−6)³", "−ln R")
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._api import AsJson, By, Daemon, Reason, show
+from obewatch.cli._api import AsJson, By, DaemonClient, Reason, show
 from obewatch.cli._site import SiteFile
 
 
@@ -16,4 +16,4 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Acknowledge one alarm, or all of them."""
-    show(Daemon(config).act("ack", alarm, by, reason), as_json)
+    show(DaemonClient(config).act("ack", alarm, by, reason), as_json)

@@ -55,8 +55,8 @@ def command(
     from obewatch.cli._analyze_files import Outputs
     from obewatch.cli._analyze_judge import Judge
     from obewatch.cli._analyze_runs import run_many, run_one
-    from obewatch.config.loader import load_config
-    from obewatch.records.earthquakes import find_earthquakes
+    from obewatch.inputs.files.earthquakes import find_earthquakes
+    from obewatch.inputs.site_file.loader import load_config
 
     if isinstance(sys.stdout, TextIOWrapper):  # a Korean code page, for one, has no en dash
         sys.stdout.reconfigure(errors="replace")

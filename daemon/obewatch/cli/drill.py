@@ -14,7 +14,9 @@ from obewatch.cli._site import SiteFile, load_site
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.rehearsal.drill import Outcome
+    from obewatch.rehearsal.drill import DrillResult
+
+    pass
 
 
 def command(
@@ -49,7 +51,7 @@ def command(
 
     Exits 1 if the broker or a pager could not be reached.
     """
-    from obewatch.config.fields import split_address
+    from obewatch.core.settings.fields import split_address
 
     simulating = magnitude is not None or distance_km is not None
     if bool(paths) + simulating + (hazard is not None) != 1:
@@ -62,15 +64,15 @@ def command(
     if out:
         _make_folder(out, site.site.data_dir)
 
-    from obewatch.rehearsal import casting
-    from obewatch.rehearsal.drill import Drill, Outcome
+    from obewatch.rehearsal import drill_inputs as casting
+    from obewatch.rehearsal.drill import Drill, DrillResult
 
     def say(line: str) -> None:
         print(f"DRILL: {line}", file=sys.stderr if as_json else sys.stdout, flush=True)
 
     if paths:
         from obewatch.engine.analysis import analyze
-        from obewatch.records.files import read_recording
+        from obewatch.inputs.files.reading import read_recording
 
         known = {name: epochs for each in calibration.values() for name, epochs in each.items()}
         record = read_recording(
@@ -79,7 +81,7 @@ def command(
         tracks = casting.recorded(site, analyze(record.packets, record.calibration))
     else:
         if hazard:
-            from obewatch.models.hazard import scenario_earthquake
+            from obewatch.groundmotion.hazard import scenario_earthquake
 
             scenario = scenario_earthquake(hazard, probability)
             magnitude, distance_km = scenario.magnitude, scenario.hypocentral_km
@@ -88,7 +90,7 @@ def command(
         tracks = casting.simulated(site, magnitude, distance_km, seed)
         say(f"Simulating M {magnitude:.1f} at {distance_km:.0f} km")
 
-    outcome = Outcome()
+    outcome = DrillResult()
     perform(Drill(site, tracks, speed, listen, wait_minutes * 60, out, say).run(outcome))
     _print_timeline(outcome, as_json)
     raise typer.Exit(1 if outcome.failed else 0)
@@ -103,7 +105,7 @@ def _make_folder(out: Path, data_dir: Path) -> None:
         raise InputError(f"--out: cannot make {out}: {error.strerror}") from None
 
 
-def _print_timeline(outcome: "Outcome", as_json: bool) -> None:
+def _print_timeline(outcome: "DrillResult", as_json: bool) -> None:
     steps = sorted(outcome.steps.items(), key=lambda step: step[1])
     rows = [(step, datetime.fromtimestamp(at_s, UTC), at_s - steps[0][1]) for step, at_s in steps]
     if as_json:

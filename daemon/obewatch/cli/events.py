@@ -10,7 +10,7 @@ from obewatch.cli._site import SiteFile
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.messages import EventDocument
+    from obewatch.core.messages import EventDocument
 
 
 def command(
@@ -28,7 +28,7 @@ def command(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the measures.")] = False,
 ) -> None:
     """List, show or export the stored events."""
-    from obewatch.config.loader import load_config
+    from obewatch.inputs.site_file.loader import load_config
     from obewatch.store.ledger import stored_events
 
     folder = load_config(config).site.data_dir
@@ -39,7 +39,7 @@ def command(
     if export:
         _export(documents, folder, export)
     elif as_csv:
-        from obewatch.report.tables import measures_csv
+        from obewatch.outputs.event_csv import measures_csv
 
         print(measures_csv(documents), end="")
     elif as_json:

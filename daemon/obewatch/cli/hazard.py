@@ -9,7 +9,7 @@ from obewatch.cli._model_options import AsJson, Plot, SiteFile
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.models.outlines import Place
+    from obewatch.groundmotion.outlines import Place
 
 
 def command(
@@ -34,16 +34,16 @@ def command(
     """Compute a site's hazard curve, and the earthquakes that make it up."""
     from obewatch.cli._hazard_output import hazard_document, print_hazard
     from obewatch.cli._model_output import print_json, warn
-    from obewatch.models.attenuation import find_model
-    from obewatch.models.hazard import Hazard
-    from obewatch.models.zones import read_zones
+    from obewatch.groundmotion.attenuation import find_model
+    from obewatch.groundmotion.hazard import Hazard
+    from obewatch.groundmotion.zones import read_zones
 
     levels_g = _named_levels_g(config)
     hazard = Hazard(read_zones(zones, _site(latitude, longitude)), find_model(model), sigma_ln)
     scenario = hazard.scenario_at(probability)
     if plot:
-        from obewatch.models.plots.canvas import save
-        from obewatch.models.plots.hazard import hazard_plot
+        from obewatch.groundmotion.plots.canvas import save
+        from obewatch.groundmotion.plots.hazard import hazard_plot
 
         save(hazard_plot(hazard, scenario, levels_g), plot)
     document = hazard_document(hazard, probability, scenario, levels_g)
@@ -52,8 +52,8 @@ def command(
 
 
 def _site(latitude: float | None, longitude: float | None) -> "Place | None":
-    from obewatch.models.attenuation import require_between
-    from obewatch.models.outlines import Place
+    from obewatch.groundmotion.attenuation import require_between
+    from obewatch.groundmotion.outlines import Place
 
     if latitude is None and longitude is None:
         return None
@@ -66,8 +66,8 @@ def _site(latitude: float | None, longitude: float | None) -> "Place | None":
 
 def _named_levels_g(path: Path | None) -> dict[str, float]:
     """The advisory PGA levels, and the design PGA too if it is none of them."""
-    from obewatch.config.loader import load_config
-    from obewatch.config.obe import Advisory
+    from obewatch.core.settings.obe import Advisory
+    from obewatch.inputs.site_file.loader import load_config
 
     if path is None:
         return Advisory().pga_g

@@ -12,8 +12,8 @@ import typer
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.config.connections import Source
-    from obewatch.seedlink.survey import Offer
+    from obewatch.core.settings.connections import Source
+    from obewatch.inputs.seedlink.survey import Offer
 
 _MOST_UNUSABLE_SHOWN = 20
 _LISTING_TIMEOUT_S = 20.0  # a data centre's list of streams runs to megabytes
@@ -73,11 +73,11 @@ def command(
     """List the accelerometers that a server offers, and write a site file for them."""
     import asyncio
 
-    from obewatch.config.connections import Source
-    from obewatch.config.fields import split_address
-    from obewatch.config.site import MAX_SENSORS
-    from obewatch.seedlink.protocol import LinkError
-    from obewatch.seedlink.survey import survey
+    from obewatch.core.settings.connections import Source
+    from obewatch.core.settings.fields import split_address
+    from obewatch.core.settings.site import MAX_SENSORS
+    from obewatch.inputs.seedlink.protocol import LinkError
+    from obewatch.inputs.seedlink.survey import survey
 
     if os.path.lexists(out) and not force:
         raise InputError(f"{out}: it exists; choose another --out, or replace it with --force")

@@ -8,7 +8,7 @@ from obewatch.cli._model_options import AsJson, Plot
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.models.attenuation import Estimate, Model
+    from obewatch.groundmotion.attenuation import AttenuationModel, Estimate
 
 
 def command(
@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Predict the median ground motion at a magnitude and a distance."""
     from obewatch.cli._model_output import print_json, warn
-    from obewatch.models.attenuation import all_models, find_model, predict
+    from obewatch.groundmotion.attenuation import all_models, find_model, predict
 
     models = (
         all_models(site_class, vs30_ms)
@@ -54,8 +54,8 @@ def command(
 
     estimates = [predict(each, magnitude, distance_km) for each in models]
     if plot:
-        from obewatch.models.plots.canvas import save
-        from obewatch.models.plots.motion import attenuation_curves
+        from obewatch.groundmotion.plots.canvas import save
+        from obewatch.groundmotion.plots.motion import attenuation_curves
 
         save(attenuation_curves(estimates, magnitude, distance_km), plot)
     if as_json:
@@ -67,7 +67,7 @@ def command(
     warn(f"{found.model.name}: {warning}" for found in estimates for warning in found.warnings)
 
 
-def _description(model: "Model") -> dict[str, object]:
+def _description(model: "AttenuationModel") -> dict[str, object]:
     return {
         "model": model.name,
         "measure": model.gives,
@@ -94,7 +94,7 @@ def _document(found: "Estimate", magnitude: float, distance_km: float) -> dict[s
     }
 
 
-def _print_models(models: "list[Model]") -> None:
+def _print_models(models: "list[AttenuationModel]") -> None:
     from obewatch.cli._model_output import print_table, print_text
 
     rows = [

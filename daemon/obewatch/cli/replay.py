@@ -10,8 +10,8 @@ from obewatch.cli._options import Rate, Units, Vertical
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
-    from obewatch.seedlink.playlist import Served
-    from obewatch.seedlink.server import ReplayServer
+    from obewatch.rehearsal.replay.playlist import Served
+    from obewatch.rehearsal.replay.server import ReplayServer
 
 
 def command(
@@ -45,10 +45,10 @@ def command(
 
     import asyncio
 
-    from obewatch.config.fields import split_address
-    from obewatch.records.files import read_recording
-    from obewatch.seedlink.playlist import playlist, shift_to_present_ns, unbroken_span_ns
-    from obewatch.seedlink.server import ReplayServer, repack
+    from obewatch.core.settings.fields import split_address
+    from obewatch.inputs.files.reading import read_recording
+    from obewatch.rehearsal.replay.playlist import playlist, shift_to_present_ns, unbroken_span_ns
+    from obewatch.rehearsal.replay.server import ReplayServer, repack
 
     try:
         host, port = split_address(listen)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from obewatch.core.text import quoted
 from obewatch.errors import InputError
-from obewatch.text import quoted
 
 
 def command(
@@ -16,7 +16,7 @@ def command(
     ] = None,
 ) -> None:
     """List the JSON Schemas of the MQTT and HTTP messages, print one, or write them all."""
-    from obewatch.web.schemas import MODELS, schema_text
+    from obewatch.outputs.web.schemas import MODELS, schema_text
 
     if name is not None and name not in MODELS:
         raise InputError(f"there is no schema {quoted(name)}; choose from {', '.join(MODELS)}")

@@ -7,7 +7,7 @@ import typer
 
 def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Put a known signal through the engine, and compare with the exact answers."""
-    from obewatch.engine.selftest import self_test
+    from obewatch.monitor.selftest import self_test
 
     result = self_test()
     if as_json:

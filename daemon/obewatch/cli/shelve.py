@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._api import AsJson, By, Daemon, Reason, show
+from obewatch.cli._api import AsJson, By, DaemonClient, Reason, show
 from obewatch.cli._site import SiteFile
 from obewatch.errors import InputError
 
@@ -24,7 +24,7 @@ def command(
     if undo == (minutes is not None):
         raise InputError("give either --minutes N or --undo")
     if minutes is None:
-        changed = Daemon(config).act("unshelve", alarm, by, reason)
+        changed = DaemonClient(config).act("unshelve", alarm, by, reason)
     else:
-        changed = Daemon(config).act("shelve", alarm, by, reason, minutes=minutes)
+        changed = DaemonClient(config).act("shelve", alarm, by, reason, minutes=minutes)
     show(changed, as_json)

@@ -26,12 +26,12 @@ def command(
 ) -> None:
     """Simulate an earthquake, and save it as an accelerometer would record it."""
     from obewatch.cli._model_output import figure, print_json, print_table, warn
+    from obewatch.core.times import to_ns
+    from obewatch.groundmotion.attenuation import MODELS
+    from obewatch.groundmotion.parameters import read_parameters
+    from obewatch.groundmotion.synthetic import SENSOR, recorded_g, synthetic_record, write_record
     from obewatch.measures.cav import standardized_cav_gs
     from obewatch.measures.motion import pga_g
-    from obewatch.models.attenuation import MODELS
-    from obewatch.models.parameters import read_parameters
-    from obewatch.models.synthetic import SENSOR, recorded_g, synthetic_record, write_record
-    from obewatch.times import to_ns
 
     parameters = read_parameters(parameters_file)
     record = synthetic_record(
@@ -51,8 +51,8 @@ def command(
         warnings.append(f"extrapolated: Kim's study of this method spans {kim.valid_range}")
     title = f"Simulated magnitude {magnitude:g} at {distance_km:g} km, seed {seed}"
     if plot:
-        from obewatch.models.plots.canvas import save
-        from obewatch.models.plots.motion import time_histories
+        from obewatch.groundmotion.plots.canvas import save
+        from obewatch.groundmotion.plots.motion import time_histories
 
         save(time_histories(title, channels_g, rate), plot)
 

@@ -36,18 +36,18 @@ def command(
     from obewatch.cli._model_output import print_json
     from obewatch.cli._study_document import study_document
     from obewatch.cli._study_tables import print_study
-    from obewatch.config.loader import load_config
-    from obewatch.config.obe import Obe
-    from obewatch.models.attenuation import require_between
-    from obewatch.models.obe_map import CELLS, obe_map
-    from obewatch.models.parameters import read_parameters
-    from obewatch.models.study import SIMULATIONS, run_study
+    from obewatch.core.settings.obe import ObeSettings
+    from obewatch.groundmotion.attenuation import require_between
+    from obewatch.groundmotion.obe_map import CELLS, obe_map
+    from obewatch.groundmotion.parameters import read_parameters
+    from obewatch.groundmotion.study import SIMULATIONS, run_study
+    from obewatch.inputs.site_file.loader import load_config
 
     require_between("--stress-sigma-ln", stress_sigma_ln, 0, 1.5)
     parameters = read_parameters(parameters_file)
-    obe = load_config(config).obe if config else Obe(design_pga_g=0.1)
+    obe = load_config(config).obe if config else ObeSettings(design_pga_g=0.1)
     if plots:
-        from obewatch.models.plots.canvas import make_folder
+        from obewatch.groundmotion.plots.canvas import make_folder
 
         make_folder(plots)  # before the wait, not after it
 
@@ -61,7 +61,7 @@ def command(
         )
 
     if plots:
-        from obewatch.models.plots.study import save_plots
+        from obewatch.groundmotion.plots.study import save_plots
 
         save_plots(study, chances, plots)
     if as_json:

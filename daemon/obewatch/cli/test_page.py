@@ -20,8 +20,8 @@ def command(
     """Send a test page over each paging route. Exits 1 if any fails."""
     import asyncio
 
-    from obewatch.config.loader import load_config
-    from obewatch.paging.trial import try_routes
+    from obewatch.inputs.site_file.loader import load_config
+    from obewatch.outputs.paging.trial import try_routes
 
     settings = load_config(config)
     try:

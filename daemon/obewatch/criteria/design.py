@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obewatch.config.obe import SpectrumTable
+from obewatch.core.settings.obe import SpectrumTable
 from obewatch.measures.compiled import Floats
 
 AVERAGE_HZ = np.geomspace(2, 10, 41)

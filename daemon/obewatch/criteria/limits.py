@@ -6,11 +6,11 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from obewatch.config.obe import Epri, Obe, Rg1166
-from obewatch.config.site import Sensor
+from obewatch.core.settings.obe import Epri, ObeSettings, Rg1166
+from obewatch.core.settings.site import SensorSettings
+from obewatch.core.units import GAL_PER_G
 from obewatch.criteria.design import AVERAGE_HZ, DesignSpectrum
 from obewatch.measures.compiled import Floats
-from obewatch.units import GAL_PER_G
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Limits:
         return np.array([self.rg1166_g, self.design_g, self.average_weights, thresholds])
 
 
-def limits_for(obe: Obe, sensor: Sensor | None = None, *, vertical: bool) -> Limits:
+def limits_for(obe: ObeSettings, sensor: SensorSettings | None = None, *, vertical: bool) -> Limits:
     """A sensor's own design spectrum or design PGA takes the place of the site's."""
     owner = sensor if sensor and (sensor.design_spectrum or sensor.design_pga_g) else obe
     design_pga_g = owner.design_pga_g or obe.design_pga_g

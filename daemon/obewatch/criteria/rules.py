@@ -6,10 +6,10 @@ from typing import cast
 
 import numpy as np
 
-from obewatch.config.obe import Rule
+from obewatch.core.messages import TestName
+from obewatch.core.settings.obe import RuleName
 from obewatch.criteria.limits import Limits
 from obewatch.measures.compiled import Floats, compiled
-from obewatch.messages import TestName
 
 
 class Test(IntEnum):
@@ -27,7 +27,7 @@ class Test(IntEnum):
         return cast(TestName, self.name.lower())
 
 
-RULES: Mapping[Rule, tuple[tuple[Test, ...], ...]] = {
+RULES: Mapping[RuleName, tuple[tuple[Test, ...], ...]] = {
     "rg1.166": ((Test.SPECTRUM,), (Test.CAV,)),
     "epri": ((Test.DESIGN, Test.AVERAGE), (Test.EPRI_CAV,)),
     "pga-or-spectrum": ((Test.PGA, Test.DESIGN),),
@@ -61,7 +61,7 @@ def values(limits: Limits, pga_g: float, cav_std_gs: float, psa_g: Floats) -> Fl
     return np.array(_values(limits.table, float(pga_g), float(cav_std_gs), spectrum_g))
 
 
-def proven_at(rule: Rule, failures: Iterable[Mapping[Test, int]]) -> int | None:
+def proven_at(rule: RuleName, failures: Iterable[Mapping[Test, int]]) -> int | None:
     """When a sensor exceeded the rule, from the times at which its components failed tests."""
     components = list(failures)
     latest = None
@@ -73,7 +73,7 @@ def proven_at(rule: Rule, failures: Iterable[Mapping[Test, int]]) -> int | None:
     return latest
 
 
-def exceeds(rule: Rule, components: Iterable[tuple[Limits, Floats]]) -> bool:
+def exceeds(rule: RuleName, components: Iterable[tuple[Limits, Floats]]) -> bool:
     """Whether whole records exceed the rule, given each component's limits and `values`."""
     failures = (
         {test: 0 for test in Test if measured[test] > limits.thresholds[test]}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from obewatch.messages import Verdict
+from obewatch.core.messages import Verdict
 
 
 def vote(verdicts: Sequence[Verdict], needed: int) -> Verdict:

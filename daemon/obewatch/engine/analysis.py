@@ -6,23 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from obewatch.config.obe import Obe
-from obewatch.config.site import Config, Site
-from obewatch.config.site import Sensor as Settings
-from obewatch.engine.channel import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE
-from obewatch.engine.describe import describe
-from obewatch.engine.event import Event, event_id
+from obewatch.core.calibration import Calibration, Epoch, epoch_at
+from obewatch.core.messages import EventDocument
+from obewatch.core.packet import Packet, sensor_of
+from obewatch.core.settings.obe import ObeSettings
+from obewatch.core.settings.site import Config, SensorSettings, Site
+from obewatch.core.units import NS
+from obewatch.engine.channel.buffer import RINGING, BufferSize, FilterState
+from obewatch.engine.channel.channel import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE
+from obewatch.engine.channel.layout import NEVER
+from obewatch.engine.channel.ring import MAX_PIECE_S
+from obewatch.engine.event.document import describe
+from obewatch.engine.event.event import Event, event_id
+from obewatch.engine.event.snapshot import Snapshot
 from obewatch.engine.evidence import Evidence
-from obewatch.engine.layout import NEVER
-from obewatch.engine.ring import MAX_PIECE_S
 from obewatch.engine.sensor import Sensor
-from obewatch.engine.series import RINGING, Design, Seed
-from obewatch.engine.snapshot import Snapshot
 from obewatch.errors import InputError
-from obewatch.messages import EventDocument
-from obewatch.records.calibration import Calibration, Epoch, epoch_at
-from obewatch.records.packet import Packet, sensor_of
-from obewatch.units import NS
 
 LEAD_IN_S = 5
 MAX_SPAN_H = 24
@@ -34,7 +33,7 @@ DEFAULT_NOTE = (
 
 
 @dataclass(frozen=True)
-class Replica:
+class ReplayState:
     """How the daemon saw an event, so that its archive can be judged in the same way."""
 
     event_id: str
@@ -45,7 +44,7 @@ class Replica:
     seeds: dict[str, dict[str, float | list[float]]]
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> "Replica":
+    def of(cls, snapshot: Snapshot) -> "ReplayState":
         window, parts = snapshot.window, [p for sensor in snapshot.sensors for p in sensor.parts]
         seeds = {part.id: dict(part.seed) for part in parts if part.seed}
         trigger_ns = snapshot.trigger_ns or window.start_s * NS
@@ -53,7 +52,7 @@ class Replica:
             snapshot.event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, seeds
         )
 
-    def at_rest(self) -> "Replica":
+    def at_rest(self) -> "ReplayState":
         """For other settings, whose oscillators may have other frequencies."""
         seeds = {
             channel: {name: value for name, value in seed.items() if name not in RINGING}
@@ -66,12 +65,14 @@ def analyze(
     packets: Mapping[str, Sequence[Packet]],
     calibration: Calibration,
     config: Config | None = None,
-    replica: Replica | None = None,
+    replica: ReplayState | None = None,
     document: EventDocument | None = None,
 ) -> Evidence:
     """A `document` that is already at hand saves making one, when only the motion is wanted."""
     notes = [] if config else [DEFAULT_NOTE]
-    config = config or Config(site=Site(name="analysis"), obe=Obe(design_pga_g=DEFAULT_PGA_G))
+    config = config or Config(
+        site=Site(name="analysis"), obe=ObeSettings(design_pga_g=DEFAULT_PGA_G)
+    )
     packets = _measurable(packets, notes) if replica is None else packets
     present = sorted({sensor_of(channel) for channel in packets})
     settings = config.sensors if replica else _choose(config, present, notes)
@@ -117,23 +118,23 @@ def _measurable(
     return kept
 
 
-def _choose(config: Config, present: Sequence[str], notes: list[str]) -> list[Settings]:
+def _choose(config: Config, present: Sequence[str], notes: list[str]) -> list[SensorSettings]:
     listed = {sensor.id for sensor in config.sensors}
     if listed.isdisjoint(present):
         if listed:
             notes.append("None of these sensors is in the site file: all are taken as free-field")
-        return [Settings.model_construct(id=name) for name in present]
+        return [SensorSettings.model_construct(id=name) for name in present]
     notes += [f"{name} is not in the site file: skipped" for name in present if name not in listed]
     # A free-field sensor without a record is an unknown vote, as it would be live.
     return [s for s in config.sensors if s.id in present or s.role == "free-field"]
 
 
 def _run(
-    settings: Settings,
+    settings: SensorSettings,
     packets: Mapping[str, Sequence[Packet]],
     calibration: Calibration,
     config: Config,
-    replica: Replica | None,
+    replica: ReplayState | None,
 ) -> Sensor:
     """One sensor, with rings large enough for all its packets and all of them fed."""
     mine = {name: each for name, each in packets.items() if sensor_of(name) == settings.id}
@@ -143,7 +144,7 @@ def _run(
     )
     breaks = max((sum(map(_breaks, each)) for each in mine.values()), default=0)
     seconds = math.ceil(length_s * (1 + 2 * RATE_WOBBLE)) + 3 * MAX_PIECE_S
-    design = Design(config, seconds, 2 * breaks, tracking=replica is not None)
+    design = BufferSize(config, seconds, 2 * breaks, tracking=replica is not None)
 
     ordered = {name: sorted(each, key=lambda p: p.start_ns) for name, each in mine.items()}
     trigger_g = config.events.trigger_g
@@ -164,7 +165,7 @@ def _breaks(packet: Packet) -> int:
     return 1 + int(np.count_nonzero(np.diff(np.isfinite(packet.counts))))
 
 
-def _seed(packets: Sequence[Packet], epochs: Sequence[Epoch], trigger_g: float) -> Seed:
+def _seed(packets: Sequence[Packet], epochs: Sequence[Epoch], trigger_g: float) -> FilterState:
     """The baseline is the mean of the lead-in if that is quiet, and else of the whole record."""
     found = [(packet, epoch_at(epochs, packet.start_ns)) for packet in packets]
     values_g = np.concatenate([[], *(p.counts * np.float64(e.g_per_count) for p, e in found if e)])

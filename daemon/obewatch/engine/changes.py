@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from obewatch.engine.event import Event
-from obewatch.engine.snapshot import Snapshot
+from obewatch.engine.event.event import Event
+from obewatch.engine.event.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

@@ -7,22 +7,22 @@ engine is told decides only how long to wait for data that have not come.
 import math
 from collections.abc import Mapping
 
-from obewatch.config.site import Config
-from obewatch.engine import waiting
+from obewatch.core.calibration import Calibration
+from obewatch.core.event_summary import EventSummary
+from obewatch.core.packet import Packet, sensor_of
+from obewatch.core.settings.site import Config
+from obewatch.core.units import NS
 from obewatch.engine.changes import Change, Closed, Exceeded, Late, Opened
-from obewatch.engine.channel import Channel
-from obewatch.engine.event import Event, event_id
+from obewatch.engine.channel.buffer import BufferSize, Piece, Progress
+from obewatch.engine.channel.channel import Channel
+from obewatch.engine.channel.layout import NEVER, REWOUND
+from obewatch.engine.channel.ring import ALLOWANCE_NS
+from obewatch.engine.event import waiting
+from obewatch.engine.event.event import Event, event_id
+from obewatch.engine.event.snapshot import Snapshot
+from obewatch.engine.event.timeline import Timeline
 from obewatch.engine.intensity import WINDOW_S
-from obewatch.engine.layout import NEVER, REWOUND
-from obewatch.engine.ring import ALLOWANCE_NS
 from obewatch.engine.sensor import Sensor
-from obewatch.engine.series import Design, Piece, Progress
-from obewatch.engine.snapshot import Snapshot
-from obewatch.engine.timeline import Timeline
-from obewatch.outline import Outline
-from obewatch.records.calibration import Calibration
-from obewatch.records.packet import Packet, sensor_of
-from obewatch.units import NS
 
 SPARE_S = 60  # in the rings, beyond the longest event
 
@@ -32,7 +32,7 @@ class Engine:
         """`calibration` is by sensor id."""
         events = config.events
         seconds = events.pre_event_s + events.max_event_s + events.post_event_s + SPARE_S
-        design = Design(config, seconds, spare_rows=seconds // 4)
+        design = BufferSize(config, seconds, spare_rows=seconds // 4)
         self.config = config
         self.sensors = {s.id: Sensor(s, calibration[s.id], design, now_s) for s in config.sensors}
         self.due: dict[str, Sensor] = {}  # whose sliding window has moved on
@@ -109,7 +109,7 @@ class Engine:
                 if a0_gal is not None:
                     event.a0_gal[sensor.id] = max(a0_gal, event.a0_gal.get(sensor.id, 0))
 
-    def restore(self, outline: Outline, *, data_follow: bool = False) -> None:
+    def restore(self, outline: EventSummary, *, data_follow: bool = False) -> None:
         """Take up an event that was judged elsewhere. Late data can revise it if its own follow."""
         others = self._timeline.overlapping(outline.start_s, outline.stop_s)
         if not any(event.open for event in others):

@@ -7,10 +7,10 @@ from statistics import mode
 import numpy as np
 from numpy.typing import NDArray
 
-from obewatch.config.site import Config
-from obewatch.messages import EventDocument, SelfTest
-from obewatch.records.calibration import Calibration
-from obewatch.units import NS
+from obewatch.core.calibration import Calibration
+from obewatch.core.messages import EventDocument, SelfTest
+from obewatch.core.settings.site import Config
+from obewatch.core.units import NS
 
 
 @dataclass(frozen=True)

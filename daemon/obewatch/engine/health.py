@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from obewatch.config.site import Config
-from obewatch.engine.channel import ADVISED_RATE_HZ, Channel
+from obewatch.core.messages import ChannelHealth, Fault, SensorHealth
+from obewatch.core.packet import code_of
+from obewatch.core.settings.site import Config
+from obewatch.core.units import NS
+from obewatch.engine.channel.channel import ADVISED_RATE_HZ, Channel
 from obewatch.engine.sensor import Sensor
-from obewatch.messages import ChannelHealth, Fault, SensorHealth
-from obewatch.records.packet import code_of
-from obewatch.units import NS
 
 # A passing fault is shown until this much of the channel's data, and of our time, has gone by.
 SHOWN_DATA_S, SHOWN_S = 30, 2.0

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from obewatch.engine.series import Series
+from obewatch.engine.channel.buffer import ChannelBuffer
 from obewatch.measures.jma import RESPONSE_S, held_level, jma_squares
 
 WINDOW_S = 60
@@ -20,7 +20,7 @@ class Intensity:
     def __init__(self) -> None:
         self.a0_gal: float | None = None
         self.end_s = 0
-        self._sources: list[tuple[Series, int]] = []  # each with its count of backfills
+        self._sources: list[tuple[ChannelBuffer, int]] = []  # each with its count of backfills
         self._squares = np.zeros(0, np.float32)
         self._rate_hz = 0.0
 
@@ -28,7 +28,7 @@ class Intensity:
     def components(self) -> int:
         return len(self._sources)
 
-    def update(self, all_series: Sequence[Series], end_s: int) -> None:
+    def update(self, all_series: Sequence[ChannelBuffer], end_s: int) -> None:
         """Components at another rate than the first are left out."""
         rate_hz = all_series[0].rate_hz
         sources = [(each, each.backfills) for each in all_series if each.rate_hz == rate_hz]

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from obewatch.config.site import Sensor as Settings
+from obewatch.core.calibration import Calibration, epoch_at
+from obewatch.core.settings.site import SensorSettings
+from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits, limits_for
-from obewatch.engine.channel import Channel
+from obewatch.engine.channel.buffer import BufferSize, FilterState
+from obewatch.engine.channel.channel import Channel
 from obewatch.engine.intensity import WINDOW_S, Intensity
-from obewatch.engine.series import Design, Seed
-from obewatch.records.calibration import Calibration, epoch_at
-from obewatch.units import NS
 
 
 class Sensor:
@@ -19,11 +19,11 @@ class Sensor:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: SensorSettings,
         calibration: Calibration,
-        design: Design,
+        design: BufferSize,
         now_s: float,
-        seeds: Mapping[str, Seed] | None = None,
+        seeds: Mapping[str, FilterState] | None = None,
     ) -> None:
         self.id, self.settings, self.calibration = settings.id, settings, calibration
         self.votes = settings.role == "free-field"
@@ -63,5 +63,5 @@ class Sensor:
         self.intensity.update(flowing, end_s)
 
 
-def _limits(design: Design, settings: Settings, vertical: bool) -> Limits:
+def _limits(design: BufferSize, settings: SensorSettings, vertical: bool) -> Limits:
     return limits_for(design.config.obe, settings, vertical=vertical)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from obewatch.engine.describe import describe_jma, live_measures
+from obewatch.core.messages import Live, Measures, Origin, Trace, Traces
+from obewatch.core.times import now, to_datetime
+from obewatch.core.units import NS
+from obewatch.engine.channel.buffer import ChannelBuffer
+from obewatch.engine.channel.layout import NEVER, PSA
+from obewatch.engine.event.document import describe_jma, live_measures
 from obewatch.engine.intensity import WINDOW_S
-from obewatch.engine.layout import NEVER, PSA
 from obewatch.engine.sensor import Sensor
-from obewatch.engine.series import Series
-from obewatch.messages import Live, Measures, Origin, Trace, Traces
-from obewatch.times import now, to_datetime
-from obewatch.units import NS
 
 
 def live(sensor: Sensor, origin: Origin, *, with_spectra: bool) -> Live | None:
@@ -56,12 +56,12 @@ def traces(sensor: Sensor, origin: Origin, points: int) -> Traces | None:
     )
 
 
-def _flowing(sensor: Sensor) -> dict[str, Series]:
+def _flowing(sensor: Sensor) -> dict[str, ChannelBuffer]:
     channels = sensor.channels.items()
     return {name: c.series for name, c in channels if c.series and c.summed_ns != -NEVER}
 
 
-def _trace(name: str, series: Series, stop_s: int, points: int) -> Trace:
+def _trace(name: str, series: ChannelBuffer, stop_s: int, points: int) -> Trace:
     low_g, high_g = np.full((2, points), np.nan)
     if motion := series.motion(stop_s - WINDOW_S, stop_s):
         samples = motion.acceleration_g

@@ -13,23 +13,15 @@ from numpy.typing import NDArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 Floats = NDArray[np.floating[Any]]
 
-_KERNEL_FILES = (
-    "criteria/rules.py",
-    "engine/guard.py",
-    "engine/layout.py",
-    "engine/ring.py",
-    "engine/seconds.py",
-    "measures/compiled.py",
-    "measures/oscillators.py",
-    "measures/upsampling.py",
-    "records/steim.py",
-)
+# The packages that hold compiled functions, or constants that those use.
+_KERNEL_PACKAGES = ("measures", "criteria", "engine/channel")
 
 
 @cache
-def _edition() -> int:
+def _source_checksum() -> int:
     package = Path(__file__).parents[1]
-    return zlib.crc32(b"".join((package / name).read_bytes() for name in _KERNEL_FILES))
+    files = [path for name in _KERNEL_PACKAGES for path in sorted((package / name).glob("*.py"))]
+    return zlib.crc32(b"".join(path.read_bytes() for path in files))
 
 
 def compiled_for_records(function: Function) -> Function:
@@ -44,7 +36,7 @@ def compiled(function: Function, *, nogil: bool = False) -> Function:
     is why results do not depend on how the samples were cut into packets.
     """
     # numba would keep a cached function after a change to one that it calls in another file.
-    function.__qualname__ += f"_{_edition():08x}"
+    function.__qualname__ += f"_{_source_checksum():08x}"
     options = {"nogil": nogil, "fastmath": {"contract"}, "error_model": "numpy"}
     result: Function
     try:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from obewatch.core.units import GAL_PER_G
 from obewatch.errors import InputError
-from obewatch.units import GAL_PER_G
 
 Floats = NDArray[np.float64]
 
@@ -66,21 +66,21 @@ _erf = np.vectorize(math.erf, otypes=[float])
 
 
 @dataclass(frozen=True, slots=True)
-class FourierIntensity:
+class IntensityEstimate:
     """`mmi` is None when `label` is "above IV", "below 0" or "unknown"."""
 
     mmi: float | None
     label: str
 
 
-_UNKNOWN = FourierIntensity(None, "unknown")
+_UNKNOWN = IntensityEstimate(None, "unknown")
 
 
 def fourier_intensity(
     horizontals_g: Sequence[NDArray[np.floating]],
     rate_hz: float,
     site_amplification: tuple[Sequence[float], Sequence[float]] | None = None,
-) -> FourierIntensity:
+) -> IntensityEstimate:
     """The intensity of a record whose baseline has been removed.
 
     `site_amplification` is (frequency_hz, factor): how much this site amplifies relative to the
@@ -92,7 +92,7 @@ def fourier_intensity(
     return intensity_of_spectrum(FREQUENCIES_HZ, fas_cms)
 
 
-def intensity_of_spectrum(frequency_hz: ArrayLike, fas_cms: ArrayLike) -> FourierIntensity:
+def intensity_of_spectrum(frequency_hz: ArrayLike, fas_cms: ArrayLike) -> IntensityEstimate:
     """The level at which the mean of Φ((log₁₀ FAS − m)/σ), weighted by 1/σ², falls through ½.
 
     The spectrum is smooth, in rising frequency, and NaN where it was not measured.
@@ -112,14 +112,14 @@ def intensity_of_spectrum(frequency_hz: ArrayLike, fas_cms: ArrayLike) -> Fourie
     # Φ − ½, rounded so that a spectrum lying on the first or last level stays inside the table.
     excess = np.average(_erf(np.nan_to_num(scores) / math.sqrt(2)) / 2, 1, weights).round(12)
     if excess[0] < 0:
-        return FourierIntensity(None, "below 0")
+        return IntensityEstimate(None, "below 0")
     if excess[-1] > 0:
-        return FourierIntensity(None, "above IV")
+        return IntensityEstimate(None, "above IV")
     level = int(np.argmax(excess <= 0))
     mmi = float(level)
     if level > 0:
         mmi += float(excess[level] / (excess[level - 1] - excess[level]))
-    return FourierIntensity(mmi, _LABELS[int(mmi + 0.5)])
+    return IntensityEstimate(mmi, _LABELS[int(mmi + 0.5)])
 
 
 def s_wave_spectrum_cms(horizontals_g: Sequence[NDArray[np.floating]], rate_hz: float) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from obewatch.core.units import GAL_PER_G
 from obewatch.measures.compiled import Floats
-from obewatch.units import GAL_PER_G
 
 _HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)
 _HELD_S = 0.3

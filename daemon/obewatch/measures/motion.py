@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obewatch.units import GAL_PER_G, MS2_PER_G
+from obewatch.core.units import GAL_PER_G, MS2_PER_G
 
 ARIAS_MS_PER_G2S = np.pi / 2 * MS2_PER_G
 _PGV_CORNER_HZ = 0.05

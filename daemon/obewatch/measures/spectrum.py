@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from obewatch.core.units import GAL_PER_G
 from obewatch.measures.compiled import Floats
 from obewatch.measures.oscillators import HISTORY, collect, drive, make_bank
 from obewatch.measures.upsampling import factor_for, sinc_taps, upsample
-from obewatch.units import GAL_PER_G
 
 MIN_STEP_RATE_HZ = 400.0
 _STEPS_PER_CYCLE = 20

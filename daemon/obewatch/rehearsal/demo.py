@@ -13,12 +13,12 @@ from typing import Any
 import aiomqtt
 import numpy as np
 
-from obewatch.config.connections import Http, Mqtt
-from obewatch.config.obe import Events, Obe
-from obewatch.config.site import Config, Sensor, Site, Storage
+from obewatch.core.settings.connections import Http, Mqtt
+from obewatch.core.settings.obe import Events, ObeSettings
+from obewatch.core.settings.site import Config, SensorSettings, Site, Storage
 from obewatch.errors import InputError
-from obewatch.models.simulation import simulate
-from obewatch.rehearsal.stage import COUNTS_PER_G, LOOPBACK, Stage, Track, free_port
+from obewatch.groundmotion.simulation import simulate
+from obewatch.rehearsal.runner import COUNTS_PER_G, LOOPBACK, Stage, Track, free_port
 
 SENSOR, RATE_HZ = "XX.DEMO..HN", 200
 QUIET_S = 10  # a third of a plant's usual, to keep the demo short
@@ -64,10 +64,10 @@ def _tracks() -> dict[str, Track]:
 def _config(folder: Path, broker_port: int) -> Config:
     return Config(
         site=Site(name="demo", data_dir=folder),
-        obe=Obe(design_pga_g=0.1),
+        obe=ObeSettings(design_pga_g=0.1),
         events=Events(pre_event_s=QUIET_S, post_event_s=QUIET_S),
         storage=Storage(min_free_mb=10),
-        sensors=[Sensor(id=SENSOR, counts_per_g=COUNTS_PER_G)],
+        sensors=[SensorSettings(id=SENSOR, counts_per_g=COUNTS_PER_G)],
         mqtt=Mqtt(host=LOOPBACK, port=broker_port, protocol=3),
         http=Http(listen=f"{LOOPBACK}:{free_port(DASHBOARD_PORT)}"),
     )

@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from obewatch.alerts.alarms import LATCHING
-from obewatch.config.connections import Http
-from obewatch.config.site import Config
-from obewatch.messages import Alarm, EventDocument, Obe
-from obewatch.rehearsal.stage import Stage, Track
+from obewatch.core.messages import Alarm, EventDocument, Obe
+from obewatch.core.settings.connections import Http
+from obewatch.core.settings.site import Config
+from obewatch.monitor.alarms import LATCHING
+from obewatch.rehearsal.runner import Stage, Track
 from obewatch.service.daemon import Daemon
 from obewatch.store.folder import EVENTS
 
@@ -23,7 +23,7 @@ REPORT_S = 120
 
 
 @dataclass
-class Outcome:
+class DrillResult:
     events: list[EventDocument] = field(default_factory=list)
     steps: dict[str, float] = field(default_factory=dict)  # when each first happened
     missed: list[str] = field(default_factory=list)
@@ -43,7 +43,7 @@ class Drill:
     out: Path | None
     say: Callable[[str], None]
 
-    async def run(self, outcome: Outcome) -> None:
+    async def run(self, outcome: DrillResult) -> None:
         """The outcome is filled in as it goes, so that an interrupted drill has one too."""
         stage = Stage(self.tracks, self.speed, self.config.events.post_event_s + 2)
         with tempfile.TemporaryDirectory(prefix="obewatch-drill-") as name:
@@ -68,7 +68,7 @@ class Drill:
                     with suppress(FileNotFoundError):
                         shutil.copytree(folder / EVENTS, self.out, dirs_exist_ok=True)
 
-    async def _conduct(self, daemon: Daemon, stage: Stage, outcome: Outcome) -> None:
+    async def _conduct(self, daemon: Daemon, stage: Stage, outcome: DrillResult) -> None:
         await stage.over.wait()
         await asyncio.sleep(0.5)  # the last packets are on their way
         await _until(lambda: not daemon.engine.open_events and not daemon.book.waiting)
@@ -92,7 +92,7 @@ def _site_file(folder: Path, address: str) -> Path:
     return path
 
 
-def _follow(daemon: Daemon, stage: Stage, outcome: Outcome) -> None:
+def _follow(daemon: Daemon, stage: Stage, outcome: DrillResult) -> None:
     def hear(news: object) -> None:
         if isinstance(news, EventDocument):
             for step, moment in (("trigger", news.triggered_at), ("proof", news.exceeded_at)):
@@ -126,7 +126,7 @@ def _failures(daemon: Daemon) -> list[str]:
     return [*texts, trouble] if trouble else texts
 
 
-def _missed(daemon: Daemon, outcome: Outcome) -> list[str]:
+def _missed(daemon: Daemon, outcome: DrillResult) -> list[str]:
     if "trigger" not in outcome.steps:
         return ["The shaking never reached the trigger level"]
     missed = _failures(daemon)

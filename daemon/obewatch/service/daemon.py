@@ -9,37 +9,38 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import NoReturn
 
-from obewatch.alerts.alarms import LATCHING, Alarms
-from obewatch.alerts.board import Board
-from obewatch.alerts.metrics import Latency
-from obewatch.alerts.mqtt import Publisher
-from obewatch.config.site import Config
+from obewatch.core.calibration import Calibration
+from obewatch.core.event_summary import EventSummary
+from obewatch.core.messages import Alarm, Obe, Origin
+from obewatch.core.settings.site import Config
+from obewatch.core.times import to_datetime, to_ns
+from obewatch.core.units import NS
 from obewatch.engine.changes import Change
 from obewatch.engine.engine import Engine
-from obewatch.messages import Alarm, Obe, Origin
-from obewatch.outline import Outline
-from obewatch.paging.pager import Pager
-from obewatch.records.calibration import Calibration
-from obewatch.seedlink.client import SeedLinkClient
-from obewatch.service import recovery, systemd
-from obewatch.service.archivist import Archivist
-from obewatch.service.book import Book
-from obewatch.service.clock import TICK_S, Clock
-from obewatch.service.dispatch import Dispatch
-from obewatch.service.intake import Intake
-from obewatch.service.resume import Bookmarks, resume, stored_positions
-from obewatch.service.reviser import Reviser
+from obewatch.inputs.seedlink.client import SeedLinkClient
+from obewatch.monitor import recovery
+from obewatch.monitor.alarms import LATCHING, Alarms
+from obewatch.monitor.archivist import Archivist
+from obewatch.monitor.clock import TICK_S, Clock
+from obewatch.monitor.dispatch import Dispatch
+from obewatch.monitor.event_log import EventLog
+from obewatch.monitor.health import HealthMonitor
+from obewatch.monitor.intake import Intake
+from obewatch.monitor.obe_state import ObeState
+from obewatch.monitor.resume import Checkpoint, resume, stored_positions
+from obewatch.monitor.reviser import Reviser
+from obewatch.monitor.tester import Tester
+from obewatch.monitor.uptime import Uptime, span_text
+from obewatch.monitor.verdicts import Verdicts
+from obewatch.monitor.windows import follow_windows
+from obewatch.outputs.metrics import Latency
+from obewatch.outputs.mqtt.publisher import Publisher
+from obewatch.outputs.paging.pager import Pager
+from obewatch.service import systemd
 from obewatch.service.supervise import Job, supervise
-from obewatch.service.tester import Tester
-from obewatch.service.uptime import Uptime, span_text
-from obewatch.service.verdicts import Verdicts
-from obewatch.service.watch import Watch
-from obewatch.service.windows import follow_windows
 from obewatch.store.journal import Journal
 from obewatch.store.ledger import Ledger
 from obewatch.store.outbox import Outbox
-from obewatch.times import to_datetime, to_ns
-from obewatch.units import NS
 
 DRAIN_S = 2.0
 
@@ -57,7 +58,7 @@ class Daemon:
         ledger: Ledger,
         journal: Journal,
         alarms: list[Alarm],
-        events: list[Outline],
+        events: list[EventSummary],
     ) -> None:
         self.config, self.origin, self.ledger, self.journal = config, origin, ledger, journal
         self.ready = asyncio.Event()
@@ -66,7 +67,7 @@ class Daemon:
         self.clients: list[SeedLinkClient] = []
 
         self.alarms = Alarms(origin, alarms)
-        self.board = board = Board(origin, self.alarms, config.obe.decision_deadline_h)
+        self.board = board = ObeState(origin, self.alarms, config.obe.decision_deadline_h)
         self.publisher = Publisher(config.mqtt, board, self.outbox) if config.mqtt else None
         self.latency = Latency()
         self.alarms.listeners += [ledger.add_alarm_change, _log_alarm]
@@ -77,13 +78,15 @@ class Daemon:
 
         channels = {name: epochs for each in calibration.values() for name, epochs in each.items()}
         self.verdicts = verdicts = Verdicts(config, board, events)
-        self.book = Book(board, verdicts, ledger, self.outbox, events)
+        self.book = EventLog(board, verdicts, ledger, self.outbox, events)
         self.archivist = Archivist(config, channels, ledger, journal, self.outbox, self.alarms)
         self.reviser = Reviser(self.engine, journal, verdicts, self.book, self.archivist.folder)
         self.dispatch = Dispatch(self.engine, verdicts, self.book, self.reviser)
         self.intake = Intake(self.engine, journal, self.clock, self.alarms, self._changed)
         self.tester = Tester(board)
-        self.watch = Watch(self.engine, board, self.clients, self.publisher, self._storage_errors)
+        self.watch = HealthMonitor(
+            self.engine, board, self.clients, self.publisher, self._storage_errors
+        )
 
     @classmethod
     @asynccontextmanager
@@ -161,14 +164,14 @@ class Daemon:
             )
         await resume(self.engine, self.journal, self.intake, self.book, self.reviser)
         parts = self.engine, self.book, self.reviser, self.ledger, self.clients
-        self.journal.bookmarks = Bookmarks(*parts)
+        self.journal.bookmarks = Checkpoint(*parts)
         for event in self.engine.open_events:
             if event.id and not event.revising:
                 self.verdicts.opened(event.id, event.trigger_ns)
         self._end_orphans()
         self.watch.forget_removed()
         if self.ledger.missed_reads:
-            self.watch.blindfold = recovery.UNREAD
+            self.watch.blind_reason = recovery.UNREAD
             self.alarms.set("blind", None, recovery.UNREAD)
 
         # Even after a clean stop: the run after that may have found the disk full.
@@ -183,13 +186,13 @@ class Daemon:
                 self.alarms.notify("storage", store.path.name, text)
 
     async def _recover(self) -> None:
-        if self.watch.blindfold:
+        if self.watch.blind_reason:
             await recovery.read_ledger(
                 self.ledger, self.alarms, self.verdicts, self.book, self.outbox
             )
             self._end_orphans()
             self.watch.forget_removed()
-            self.watch.blindfold = None
+            self.watch.blind_reason = None
         if self.ledger.missed_reads or self.journal.missed_reads:
             spans = [(e.start_s, e.stop_s) for e in self.book.outlines.values() if e.open]
             await recovery.read_journal(self.journal, spans, self.reviser)

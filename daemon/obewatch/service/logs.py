@@ -11,9 +11,9 @@ import time
 from contextlib import suppress
 from logging.handlers import QueueHandler
 
-from obewatch.config.site import Log
-from obewatch.times import iso
-from obewatch.units import NS
+from obewatch.core.settings.site import Log
+from obewatch.core.times import iso
+from obewatch.core.units import NS
 
 MAX_WAITING = 10_000
 

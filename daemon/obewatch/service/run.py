@@ -8,12 +8,12 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from obewatch.config.site import Config
-from obewatch.records.calibration import Calibration
+from obewatch.core.calibration import Calibration
+from obewatch.core.settings.site import Config
+from obewatch.outputs.web.server import serve
 from obewatch.service.daemon import Daemon
 from obewatch.service.view import View
 from obewatch.store.folder import claim, own_token
-from obewatch.web.server import serve
 
 # How long a worker thread may keep the event loop waiting for the interpreter. The default is 5 ms.
 SWITCH_S = 0.0002
@@ -21,7 +21,7 @@ SWITCH_S = 0.0002
 log = logging.getLogger(__name__)
 
 
-class Served(NamedTuple):
+class RunningDaemon(NamedTuple):
     daemon: Daemon
     port: int
     token: str
@@ -30,7 +30,7 @@ class Served(NamedTuple):
 @asynccontextmanager
 async def served(
     config: Config, calibration: Mapping[str, Calibration], *, drill: bool = False
-) -> AsyncIterator[Served]:
+) -> AsyncIterator[RunningDaemon]:
     with claim(config.site.data_dir):
         token = config.http.token() or own_token(config.site.data_dir)
         async with (
@@ -38,7 +38,7 @@ async def served(
             serve(View(daemon), token) as port,
         ):
             log.info("dashboard on http://%s:%d/", config.http.listen.rpartition(":")[0], port)
-            yield Served(daemon, port, token)
+            yield RunningDaemon(daemon, port, token)
 
 
 def stop_signal() -> asyncio.Event:

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Iterator
 from pathlib import Path
 
-from obewatch.alerts.metrics import Reading, render
+from obewatch.core.messages import Action, Alarm, EventDocument, Health, Live, Obe, SelfTest, Traces
 from obewatch.engine import window
-from obewatch.engine.describe import describe
-from obewatch.engine.event import Event
-from obewatch.messages import Action, Alarm, EventDocument, Health, Live, Obe, SelfTest, Traces
+from obewatch.engine.event.document import describe
+from obewatch.engine.event.event import Event
+from obewatch.outputs.metrics import Scrape, render
 from obewatch.service.daemon import Daemon
 from obewatch.store.archive import files_of
 
@@ -96,7 +96,7 @@ class View:
                 windows.append(message)
             await asyncio.sleep(0)
         event = await self.open_event() or daemon.book.latest
-        reading = Reading(
+        reading = Scrape(
             obe=self.obe(),
             event=event,
             windows=windows,

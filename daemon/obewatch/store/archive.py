@@ -11,18 +11,18 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from obewatch.config.site import Config
-from obewatch.engine.analysis import Replica, analyze
+from obewatch.core.calibration import Calibration, Epoch
+from obewatch.core.messages import EventDocument, Model, SelfTest
+from obewatch.core.packet import Packet
+from obewatch.core.settings.site import Config
+from obewatch.core.text import read_bytes
+from obewatch.core.units import NS
+from obewatch.engine.analysis import ReplayState, analyze
+from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.evidence import Evidence
-from obewatch.engine.ring import ALLOWANCE_NS
 from obewatch.errors import InputError
-from obewatch.messages import EventDocument, Model, SelfTest
-from obewatch.records.calibration import Calibration, Epoch
-from obewatch.records.miniseed import CorruptRecord, decode, split_records
-from obewatch.records.packet import Packet
-from obewatch.store.journal import Entry
-from obewatch.text import read_bytes
-from obewatch.units import NS
+from obewatch.inputs.miniseed import CorruptRecord, decode, split_records
+from obewatch.store.journal import JournalRecord
 from obewatch.version import __version__
 
 MANIFEST, DOCUMENT, REPORT = "manifest.json", "event.json", "report.html"
@@ -39,7 +39,7 @@ class Manifest(Model):
     version: str = __version__
     settings: Config
     calibration: dict[str, list[Epoch]]
-    replica: Replica
+    replica: ReplayState
     self_test: SelfTest | None
     sha256: dict[str, str]
 
@@ -47,8 +47,8 @@ class Manifest(Model):
 def write_archive(
     folder: Path,
     document: EventDocument,
-    replica: Replica,
-    entries: Iterable[Entry],
+    replica: ReplayState,
+    entries: Iterable[JournalRecord],
     config: Config,
     calibration: Calibration,
     self_test: SelfTest | None,
@@ -98,13 +98,13 @@ def write_whole(path: Path, data: bytes) -> None:
         os.close(folder)
 
 
-def stored_entries(folder: Path) -> Iterator[Entry]:
+def stored_entries(folder: Path) -> Iterator[JournalRecord]:
     """The folder's records, up to any damage."""
     for path in sorted(folder.glob("*.mseed")):
         try:
             for record in split_records(path.read_bytes()):
                 packet = decode(record)
-                yield Entry(packet.start_ns, packet.end_ns, record)
+                yield JournalRecord(packet.start_ns, packet.end_ns, record)
         except CorruptRecord:
             continue
 

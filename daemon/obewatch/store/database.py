@@ -30,14 +30,14 @@ class StorageError(ObewatchError):
 
 
 @dataclass(frozen=True)
-class Format:
+class DatabaseFormat:
     """A file's schema, as the scripts that bring it from each version to the next."""
 
     migrations: Sequence[str]
     pragmas: str = ""
 
 
-def connect(path: Path, form: Format, *, create: bool = True) -> sqlite3.Connection:
+def connect(path: Path, form: DatabaseFormat, *, create: bool = True) -> sqlite3.Connection:
     """Open a file at the present version. Each migration happens whole, or not at all."""
     mode = "rwc" if create else "rw"  # SQLite falls back to reading where it may not write
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=2)
@@ -57,7 +57,7 @@ def connect(path: Path, form: Format, *, create: bool = True) -> sqlite3.Connect
     return connection
 
 
-def query(path: Path, form: Format, sql: str, *values: object) -> list[Any]:
+def query(path: Path, form: DatabaseFormat, sql: str, *values: object) -> list[Any]:
     """Read from a file that a daemon may be writing."""
     try:
         with closing(connect(path, form, create=False)) as connection:
@@ -72,7 +72,7 @@ class Database:
     What is written in one turn of the event loop is committed together.
     """
 
-    def __init__(self, path: Path, form: Format, *, delay_s: float) -> None:
+    def __init__(self, path: Path, form: DatabaseFormat, *, delay_s: float) -> None:
         self.path = path
         self.error: str | None = None
         self.set_aside: Path | None = None  # where a damaged file was moved
@@ -114,7 +114,7 @@ class Database:
             self.missed_reads += await asyncio.to_thread(self._holds_anything)
         return rows or []
 
-    async def surely(self, reading: Callable[[], Awaitable[Result]]) -> Result:
+    async def retry_read(self, reading: Callable[[], Awaitable[Result]]) -> Result:
         """Repeat some reading until the disk has answered all of it."""
         while True:
             before, result = self.missed_reads, await reading()

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from obewatch.store.database import Database, Format
+from obewatch.store.database import Database, DatabaseFormat
 
 FILE_NAME = "journal.db"
 BATCH_S = 0.1  # how much a kill can lose, if the server has forgotten it too
 MAX_WAITING_MB = 64
 
-FORMAT = Format(
+FORMAT = DatabaseFormat(
     migrations=[
         """
         CREATE TABLE batches (
@@ -29,7 +29,7 @@ _HEADER = struct.Struct("<qqI")  # an entry's start and end, and the length of i
 _PAGE = 64  # batches read at a time
 
 
-class Entry(NamedTuple):
+class JournalRecord(NamedTuple):
     start_ns: int
     end_ns: int
     record: bytes
@@ -40,9 +40,9 @@ class Journal(Database):
         super().__init__(folder / FILE_NAME, FORMAT, delay_s=BATCH_S)
         # Asked with each batch, so that what it gives is on disk only if the records are.
         self.bookmarks: Callable[[], Mapping[str, str]] = dict
-        self._entries: list[Entry] = []
+        self._entries: list[JournalRecord] = []
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: JournalRecord) -> None:
         self._entries.append(entry)
         self._wake.set()
 
@@ -60,7 +60,7 @@ class Journal(Database):
                 self._shed()
         return await super().flush()
 
-    async def entries(self, start_ns: int, end_ns: int) -> list[Entry]:
+    async def entries(self, start_ns: int, end_ns: int) -> list[JournalRecord]:
         """The records that overlap this time, in the order in which they came."""
         ids = await self.read(
             "SELECT id FROM batches WHERE end_ns > ? AND start_ns < ? ORDER BY id", start_ns, end_ns
@@ -73,7 +73,7 @@ class Journal(Database):
             blobs += [blob for (blob,) in await self.read(sql, *page)]
         blobs += [values[-1] for values in self._unwritten()]
 
-        def overlapping() -> list[Entry]:
+        def overlapping() -> list[JournalRecord]:
             entries = (entry for blob in blobs for entry in _unpack(blob))
             return [e for e in entries if e.end_ns > start_ns and e.start_ns < end_ns]
 
@@ -108,9 +108,9 @@ class Journal(Database):
             self.dropped += 1
 
 
-def _unpack(blob: bytes) -> Iterator[Entry]:
+def _unpack(blob: bytes) -> Iterator[JournalRecord]:
     at = 0
     while at < len(blob):
         start_ns, end_ns, length = _HEADER.unpack_from(blob, at)
         at += _HEADER.size + length
-        yield Entry(start_ns, end_ns, blob[at - length : at])
+        yield JournalRecord(start_ns, end_ns, blob[at - length : at])

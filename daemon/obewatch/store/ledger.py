@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
+from obewatch.core.event_summary import EventSummary
+from obewatch.core.messages import Action, Alarm, EventDocument
 from obewatch.errors import InputError
-from obewatch.messages import Action, Alarm, EventDocument
-from obewatch.outline import Outline
-from obewatch.store.database import Database, Format, query
+from obewatch.store.database import Database, DatabaseFormat, query
 
 FILE_NAME = "obewatch.db"
 
 # A released script is never edited: add the next one.
-FORMAT = Format(
+FORMAT = DatabaseFormat(
     migrations=[
         """
         CREATE TABLE events (
@@ -35,7 +35,7 @@ FORMAT = Format(
     pragmas="PRAGMA synchronous = FULL",
 )
 
-OUTLINES = f"SELECT {', '.join(Outline._fields)} FROM events ORDER BY start_s"
+OUTLINES = f"SELECT {', '.join(EventSummary._fields)} FROM events ORDER BY start_s"
 REVISION = "SELECT document FROM revisions WHERE event_id = ? AND revision = ?"
 REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
 
@@ -72,11 +72,11 @@ class Ledger(Database):
             " (SELECT max(revision) FROM revisions WHERE event_id = ?1), ?3, ?, ?, ?, ?, ?, ?, ?,"
             " ?3 IN ('exceeded', 'indeterminate')"
             " OR EXISTS (SELECT 1 FROM events WHERE id = ?1 AND protected), datetime())",
-            *Outline.of(document),
+            *EventSummary.of(document),
         )
 
-    async def outlines(self) -> list[Outline]:
-        return [Outline(*row) for row in await self.read(OUTLINES)]
+    async def outlines(self) -> list[EventSummary]:
+        return [EventSummary(*row) for row in await self.read(OUTLINES)]
 
     async def revision(self, event_id: str, number: int) -> EventDocument | None:
         rows = await self.read(REVISION, event_id, number)

@@ -14,7 +14,7 @@ MAX_WAITING = 10_000  # for each route
 log = logging.getLogger(__name__)
 
 
-class Letter(NamedTuple):
+class QueuedMessage(NamedTuple):
     id: int
     route: str
     kind: str
@@ -28,14 +28,14 @@ class Outbox:
     def __init__(self, ledger: Ledger) -> None:
         self.dropped: Counter[str] = Counter()
         self._ledger = ledger
-        self._routes: defaultdict[str, deque[Letter]] = defaultdict(deque)
+        self._routes: defaultdict[str, deque[QueuedMessage]] = defaultdict(deque)
         self._arrivals: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
         self._last_id = 0
 
     async def load(self) -> None:
         """Stored letters go before any that have been put since."""
         for row in await self._ledger.read("SELECT * FROM outbox ORDER BY id DESC"):
-            letters = self._routes[(letter := Letter(*row)).route]
+            letters = self._routes[(letter := QueuedMessage(*row)).route]
             if not letters or letter.id < letters[0].id:
                 letters.appendleft(letter)
                 self._arrivals[letter.route].set()
@@ -53,18 +53,18 @@ class Outbox:
                 log.error("%d messages wait for %s; dropping old minor ones", MAX_WAITING, route)
         # From the clock, so that ids stay apart even if the file could not be read at start.
         self._last_id = max(self._last_id + 1, time.time_ns())
-        letters.append(letter := Letter(self._last_id, route, kind, payload, vital))
+        letters.append(letter := QueuedMessage(self._last_id, route, kind, payload, vital))
         self._ledger.write("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", *letter)
         self._arrivals[route].set()
 
-    async def next(self, route: str) -> Letter:
+    async def next(self, route: str) -> QueuedMessage:
         """The oldest letter on the route, once there is one."""
         while not self._routes[route]:
             self._arrivals[route].clear()
             await self._arrivals[route].wait()
         return self._routes[route][0]
 
-    def done(self, letter: Letter) -> None:
+    def done(self, letter: QueuedMessage) -> None:
         with suppress(ValueError):  # it was dropped while it was being sent
             self._routes[letter.route].remove(letter)
         self._ledger.write("DELETE FROM outbox WHERE id = ?", letter.id)

@@ -1,1 +1,0 @@
-"""Alarm states, and the ways out to the control room."""

@@ -1,0 +1,1 @@
+"""What every layer shares: settings, messages, packets, times and units."""

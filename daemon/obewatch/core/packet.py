@@ -1,0 +1,49 @@
+"""The unit of data that the engine takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from obewatch.core.units import NS
+
+
+@dataclass(slots=True)
+class Packet:
+    """Evenly spaced samples of one channel (`NET.STA.LOC.CHA`), before calibration."""
+
+    channel: str
+    start_ns: int
+    rate_hz: float
+    counts: NDArray[Any]
+    time_questionable: bool = False
+
+    def time_ns(self, index: int) -> int:
+        return self.start_ns + round(index * (NS / self.rate_hz))
+
+    @property
+    def end_ns(self) -> int:
+        """When the sample after the last one is due."""
+        return self.time_ns(len(self.counts))
+
+    def cut(self, first: int, stop: int | None = None) -> "Packet":
+        return Packet(
+            self.channel,
+            self.time_ns(first),
+            self.rate_hz,
+            self.counts[first:stop],
+            self.time_questionable,
+        )
+
+    def split(self, samples: int) -> list["Packet"]:
+        return [self.cut(first, first + samples) for first in range(0, len(self.counts), samples)]
+
+
+def sensor_of(channel: str) -> str:
+    """`CI.CCC..HNE` belongs to the sensor `CI.CCC..HN`."""
+    return channel[:-1]
+
+
+def code_of(channel: str) -> str:
+    """`HNE` for `CI.CCC..HNE`."""
+    return channel.rpartition(".")[2]

@@ -1,0 +1,134 @@
+"""The whole site file."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Literal, Self, cast
+
+from pydantic import AfterValidator, Field, model_validator
+
+from obewatch.core.settings.connections import Http, Mqtt, Source
+from obewatch.core.settings.fields import Location, Name, Positive, Section
+from obewatch.core.settings.obe import Advisory, Events, ObeSettings, SpectrumTable
+from obewatch.core.settings.paging import Paging
+
+MAX_SENSORS = 2000
+
+Role = Literal["free-field", "foundation", "structure"]
+
+
+def _sensor_id(text: str) -> str:
+    if not re.fullmatch(r"[A-Z0-9]{1,8}\.[A-Z0-9-]{1,8}\.[A-Z0-9]{0,8}\.[A-Z0-9]{2}", text):
+        raise ValueError(
+            f'"{text}" is not a sensor id; write NET.STA.LOC and the first two letters of the '
+            'channel, in capitals, as in "CI.CCC..HN"'
+        )
+    return text
+
+
+class Site(Section):
+    name: Name
+    instance: Name = "a"
+    data_dir: Location = Field(default=cast(Path, "data"), validate_default=True)
+
+
+class Amplification(Section):
+    """How much the soil under a sensor amplifies the Fourier spectrum."""
+
+    frequency_hz: Annotated[list[Positive], Field(min_length=1, max_length=500)]
+    factor: list[Positive]
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if len(self.frequency_hz) != len(self.factor):
+            raise ValueError("frequency_hz and factor must be equally long")
+        if self.frequency_hz != sorted(set(self.frequency_hz)):
+            raise ValueError("list each frequency once, from low to high")
+        return self
+
+
+class SensorSettings(Section):
+    id: Annotated[str, AfterValidator(_sensor_id)]
+    role: Role = "free-field"
+    source: str | None = None
+    inventory: Location | None = None
+    units: str | None = None  # overrides the unit that the inventory states
+    counts_per_g: float | None = None
+    vertical: Annotated[str, Field(pattern=r"^[A-Z0-9]([A-Z0-9]{2})?$")] | None = None
+    sample_rate_hz: Annotated[float, Field(ge=40, le=5000)] | None = None
+    full_scale_g: Positive | None = None
+    design_pga_g: Annotated[float, Field(gt=0, le=10)] | None = None
+    design_spectrum: SpectrumTable | None = None
+    site_amplification: Amplification | None = None
+
+    @model_validator(mode="after")
+    def _calibrated(self) -> Self:
+        if (self.inventory is None) == (self.counts_per_g is None):
+            raise ValueError("give either inventory (a StationXML file) or counts_per_g")
+        if self.counts_per_g == 0:
+            raise ValueError("counts_per_g cannot be 0; take it from the calibration sheet")
+        if self.units and not self.inventory:
+            raise ValueError("units overrides an inventory; remove it, counts_per_g is per g")
+        return self
+
+
+class HealthSettings(Section):
+    stale_after_s: Annotated[float, Field(ge=0.2, le=3600)] = 10.0
+    late_after_s: Positive = 30.0
+    future_after_s: Positive = 5.0
+    drift_g: Positive = 0.005
+
+
+class Storage(Section):
+    journal_hours: Annotated[float, Field(ge=0.5)] = 6.0
+    journal_max_mb: Annotated[int, Field(ge=16)] = 2048
+    keep_cleared_days: Positive = 365.0
+    min_free_mb: Annotated[int, Field(ge=0)] = 200
+
+
+class Log(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
+
+
+class Config(Section):
+    site: Site
+    obe: ObeSettings
+    events: Events = Events()
+    advisory: Advisory = Advisory()
+    health: HealthSettings = HealthSettings()
+    storage: Storage = Storage()
+    sources: list[Source] = Field(default_factory=list)
+    sensors: list[SensorSettings] = Field(default_factory=list, max_length=MAX_SENSORS)
+    mqtt: Mqtt | None = None
+    http: Http = Http()
+    paging: Paging = Paging()
+    log: Log = Log()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [source.name for source in self.sources]
+        for key, values in (("sources", names), ("sensors", [s.id for s in self.sensors])):
+            for value, count in Counter(values).items():
+                if count > 1:
+                    raise ValueError(f'{key}: "{value}" is listed {count} times; list it once')
+        for number, sensor in enumerate(self.sensors, 1):
+            if sensor.source not in names if sensor.source else len(names) > 1:
+                choices = ", ".join(f'"{name}"' for name in names) or "none is listed"
+                raise ValueError(f"sensors[{number}].source: name one of the sources ({choices})")
+        voters = sum(sensor.role == "free-field" for sensor in self.sensors)
+        if self.sensors and voters < self.obe.votes_needed:
+            raise ValueError(
+                f"obe.votes_needed: {self.obe.votes_needed} needed, but {voters} free-field "
+                "sensors can vote; lower it or add free-field sensors"
+            )
+        ceiling = min(self.obe.cav_gate_g, self.obe.design_pga_g / 4)
+        if self.events.trigger_g > ceiling:
+            raise ValueError(
+                f"events.trigger_g: shaking that counts could pass unnoticed; set it to "
+                f"{ceiling:g} or less (the CAV gate, and a quarter of the design PGA)"
+            )
+        return self
+
+    def sensors_on(self, source: Source) -> list[SensorSettings]:
+        return [sensor for sensor in self.sensors if sensor.source in (None, source.name)]

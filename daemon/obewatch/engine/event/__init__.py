@@ -1,0 +1,1 @@
+"""One event: its lifecycle, its totals, its completeness and its document."""

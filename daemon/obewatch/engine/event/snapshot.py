@@ -1,0 +1,108 @@
+"""An event at one moment: its parts, and the verdicts that follow from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+from obewatch.core.event_summary import EventSummary
+from obewatch.core.messages import Verdict
+from obewatch.core.settings.obe import RuleName
+from obewatch.core.settings.site import Config, SensorSettings
+from obewatch.criteria.rules import proven_at
+from obewatch.criteria.voting import vote
+from obewatch.engine.event.completeness import (
+    DataProblem,
+    Window,
+    component_problems,
+    dead_channel_problems,
+    sensor_problems,
+)
+from obewatch.engine.event.totals import ComponentResult
+
+
+@dataclass(frozen=True)
+class SensorSnapshot:
+    settings: SensorSettings
+    parts: Sequence[ComponentResult]
+    window: Window
+    a0_gal: float | None = None  # the greatest of the sliding window, while the event is open
+
+    @cached_property
+    def problems(self) -> Mapping[str | None, Sequence[DataProblem]]:
+        """By channel, and under None those of the sensor as a whole."""
+        found: dict[str | None, list[DataProblem]] = {
+            None: [*sensor_problems(self.parts, self.window)]
+        }
+        for part in self.parts:
+            found[part.id] = [
+                *component_problems(part, self.window),
+                *dead_channel_problems(part, self.parts, self.window),
+            ]
+        return found
+
+    @cached_property
+    def complete(self) -> bool:
+        problems = chain.from_iterable(self.problems.values())
+        return not self.window.open and not any(problem.spoils for problem in problems)
+
+    def exceeded_ns(self, rule: RuleName) -> int | None:
+        return proven_at(rule, (part.failed for part in self.parts))
+
+    def verdict(self, rule: RuleName) -> Verdict:
+        if self.exceeded_ns(rule) is not None:
+            return "exceeded"
+        if self.window.open:
+            return "pending"
+        return "not_exceeded" if self.complete else "indeterminate"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    config: Config
+    event_id: str
+    window: Window
+    sensors: Sequence[SensorSnapshot]
+    trigger_ns: int | None
+    cut_short: bool = False  # by the limit on an event's length
+    announced_ns: int | None = None  # an exceedance already announced, which is never withdrawn
+
+    @property
+    def samples(self) -> int:
+        return sum(part.samples for sensor in self.sensors for part in sensor.parts)
+
+    def outline(self) -> EventSummary:
+        window, rule = self.window, self.config.obe.rule
+        times = window.start_s, window.stop_s, self.trigger_ns or 0, self.exceeded_ns(rule)
+        return EventSummary(
+            self.event_id, 0, self.verdict(rule), window.open, False, *times, self.samples
+        )
+
+    def as_open(self) -> "Snapshot":
+        window = replace(self.window, open=True)
+        return replace(
+            self, window=window, sensors=[replace(s, window=window) for s in self.sensors]
+        )
+
+    @property
+    def voters(self) -> list[SensorSnapshot]:
+        return [sensor for sensor in self.sensors if sensor.settings.role == "free-field"]
+
+    def exceeded_ns(self, rule: RuleName) -> int | None:
+        times = [ns for sensor in self.voters if (ns := sensor.exceeded_ns(rule)) is not None]
+        if (proven_ns := kth_earliest(times, self.config.obe.votes_needed)) is not None:
+            return proven_ns
+        return self.announced_ns if rule == self.config.obe.rule else None
+
+    def verdict(self, rule: RuleName) -> Verdict:
+        if self.exceeded_ns(rule) is not None:
+            return "exceeded"
+        if self.window.open:
+            return "pending"
+        if self.cut_short:
+            return "indeterminate"
+        return vote([sensor.verdict(rule) for sensor in self.voters], self.config.obe.votes_needed)
+
+
+def kth_earliest(times_ns: Sequence[int], k: int) -> int | None:
+    return sorted(times_ns)[k - 1] if len(times_ns) >= k else None

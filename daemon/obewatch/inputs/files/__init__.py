@@ -1,0 +1,1 @@
+"""Record files and ObsPy streams, turned into packets and their calibration."""

@@ -1,0 +1,73 @@
+"""The Japan Meteorological Agency's CSV: six lines of `KEY= value`, then NS, EW and UD."""
+
+import re
+import unicodedata
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+
+from obewatch.core.packet import Packet
+from obewatch.core.text import as_text, quoted
+from obewatch.core.times import to_ns
+from obewatch.errors import InputError
+from obewatch.inputs.files.component import Instrument, Options, RecordedComponent
+from obewatch.inputs.files.directions import split_direction
+from obewatch.inputs.files.tables import read_table
+from obewatch.inputs.unit_names import integrations
+
+_JST = timezone(timedelta(hours=9))
+
+
+def recognise(text: str) -> bool:
+    return bool(re.search(r'(?im)^[ \t"]*site code *=', text[:2000]))
+
+
+def _value(text: str, key: str) -> str:
+    match = re.search(rf'(?im)^[ \t"]*{key} *=[ \t]*([^,;\t"\n]*)', text[:4000])
+    return unicodedata.normalize("NFKC", match[1]).strip() if match else ""
+
+
+def _start_ns(stated: str) -> int | None:
+    match = re.fullmatch(r"((?:19|20)\d\d)" + r"\D+(\d\d?)" * 4 + r"\D+(\d\d?(?:\.\d+)?)", stated)
+    if match is None:
+        return None
+    year, month, day, hour, minute = map(int, match.groups()[:5])
+    try:
+        moment = datetime(year, month, day, hour, minute, tzinfo=_JST)
+    except ValueError:
+        return None
+    return to_ns(moment + timedelta(seconds=float(match[6])))
+
+
+def read(data: bytes, path: Path, options: Options) -> list[RecordedComponent]:
+    text = as_text(data, path, "cp932")
+    stated = re.fullmatch(r"(\d+\.?\d*) *(hz)?", _value(text, r"sampling \w+"), re.IGNORECASE)
+    rate_hz = (stated and float(stated[1])) or options.rate_hz
+    if not rate_hz:
+        raise InputError(f"{path}: no SAMPLING RATE= line gives a rate; restore it, or give --rate")
+    site, unit, time = (_value(text, key) for key in ("site code", "unit", "initial time"))
+    start_ns = _start_ns(time)
+    code = re.match(r"[A-Z0-9]*", site.upper())
+    instrument = Instrument("JP", code[0] if code else "", identity=site)
+    table = read_table(text, path)
+    if not all(column.heading for column in table.columns):
+        raise table.fault(0, "the line NS,EW,UD and then the samples must follow the header")
+    notes = [f"{path.name} is from the site {quoted(site)}"]
+    if start_ns is None:
+        notes.append(f"{path.name}: its INITIAL TIME, {quoted(time)}, is not a time")
+    return [
+        RecordedComponent(
+            path,
+            instrument,
+            column.heading,
+            split_direction(column.heading)[0],
+            [Packet("", start_ns or 0, rate_hz, np.array(table.numbers(column)))],
+            unit=unit,
+            other_quantity=f"motion in {quoted(unit)}" if integrations(unit) else "",
+            dated=start_ns is not None,
+            notes=notes,
+        )
+        for column in table.columns
+        if not column.holds_times
+    ]

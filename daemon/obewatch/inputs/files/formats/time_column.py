@@ -1,0 +1,172 @@
+"""A table's time column, as evenly sampled runs of rows."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obewatch.core.text import quoted
+from obewatch.core.times import to_ns
+from obewatch.core.units import NS
+from obewatch.inputs.files.directions import split_direction
+from obewatch.inputs.files.tables import Column, Table
+from obewatch.inputs.unit_names import g_per, split_unit
+
+Seconds = NDArray[np.float64]
+
+_TIME = re.compile(
+    r"(?<![a-z])(time|date|elapsed|utc|zeit|temps|tiempo|sec(ond)?s?\b)|시간|시각|일시|時間|時刻|日時",
+    re.IGNORECASE,
+)
+_T_OR_S = re.compile(r"\W*(t|s|ms)(?![a-z0-9])", re.IGNORECASE)  # or transverse, or south
+_COUNTER = re.compile(r"(no|n|i|idx|index|sample|step|#|번호|순번|番号)\.?", re.IGNORECASE)
+
+_SECONDS_PER = {
+    r"ms|msecs?|millis(econds?)?": 1e-3,
+    r"[uμ]s|[uμ]secs?|micros(econds?)?": 1e-6,
+    r"ns|nsecs?|nanos(econds?)?": 1e-9,
+    r"min(utes?)?": 60.0,
+    r"s|secs?|seconds?|초|秒": 1.0,
+}
+_UNIX_TIME_FROM_S = 1e8  # 1973
+_DAY_S = 86_400
+_JITTER = 0.05  # of a step
+
+
+@dataclass(frozen=True)
+class Timing:
+    rate_hz: float
+    runs: list[tuple[slice, int]]  # rows without a gap, and the time of the first
+    dated: bool = False
+    note: str = ""
+
+
+def is_counter(table: Table, column: Column) -> bool:
+    if column.holds_times or (column.heading and not _COUNTER.fullmatch(column.heading)):
+        return False
+    steps = np.diff(table.numbers(column))
+    return int(np.sum(steps == 1)) > 0.9 * len(steps)
+
+
+def _measures_motion(heading: str) -> bool:
+    unit = split_unit(heading)[1]
+    return bool(g_per(unit) or "/s" in unit)
+
+
+def names_time(heading: str) -> bool:
+    """`Time (s)` does, `Time history (g)` does not, and `t` may."""
+    return not _measures_motion(heading) and bool(_TIME.search(heading) or _T_OR_S.match(heading))
+
+
+def is_time(table: Table, column: Column, *, first: bool) -> bool:
+    """By its contents or heading; where those leave it open, by rising as no ground motion does."""
+    heading = column.heading
+    if column.holds_times or (names_time(heading) and _TIME.search(heading)):
+        return True
+    unnamed = not _measures_motion(heading) and split_direction(heading)[0] == "?"
+    if not (names_time(heading) or (unnamed and first and len(table.columns) > 1)):
+        return False
+    steps = np.diff(table.numbers(column))
+    return int(np.sum(steps > 0)) > max(1, 10 * int(np.sum(steps < 0)))
+
+
+def timing(table: Table, column: Column, rate_hz: float | None) -> Timing:
+    """`rate_hz` is needed only if the column counts in no known unit."""
+    if len(table.lines) < 2:
+        raise table.fault(0, "one row is not a record")
+    if column.holds_times:
+        return _from_moments(table, column)
+    values = np.array(table.numbers(column))
+    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise table.fault(row, "this row has no time; give it one, or remove the row")
+    words = re.findall(r"[^\W\d_]+", column.heading.casefold())
+    named = (s for names, s in _SECONDS_PER.items() if any(re.fullmatch(names, w) for w in words))
+    unit_s, step = next(named, None), float(np.median(np.diff(values)))
+    if unit_s is None and step >= 1:
+        if rate_hz is None:
+            raise table.fault(
+                0,
+                f"column {column.place} rises by {step:g} a row, in no stated unit; "
+                "head it as in time (ms), or give --rate",
+            )
+        values, unit_s = values - values[0], 1 / (step * rate_hz)
+    unit_s = unit_s or 1.0
+    first_s = values[0] * unit_s
+    if not abs(first_s) + np.ptp(values) * unit_s < 2**62 / NS:
+        raise table.fault(0, f"{quoted(column.cells[0])} is not a time; state its unit")
+    found = _runs(table, (values - values[0]) * unit_s, round(first_s * 1e6) * 1000)
+    return Timing(*found, dated=first_s > _UNIX_TIME_FROM_S)
+
+
+def _from_moments(table: Table, column: Column) -> Timing:
+    if not re.match(r"\d{4}\D", column.cells[0]):
+        # 01/02/2024 is either of two days, and the verdict depends on neither.
+        seconds = np.array([_of_day(table, row, cell) for row, cell in enumerate(column.cells)])
+        seconds = np.unwrap(seconds, period=_DAY_S)
+        return Timing(*_runs(table, seconds - seconds[0], round(seconds[0] * 1e6) * 1000))
+    moments = [_moment(table, row, cell) for row, cell in enumerate(column.cells)]
+    local = re.search(r"[KJ]ST", column.heading, re.IGNORECASE)
+    zone = timezone(timedelta(hours=9)) if local else UTC
+    times_ns = np.array([to_ns(m if m.tzinfo else m.replace(tzinfo=zone)) for m in moments])
+    zoned = moments[0].tzinfo or local or re.search("UTC|GMT", column.heading, re.IGNORECASE)
+    note = "" if zoned else f"{table.path.name}: its times name no zone, and are shown as UTC"
+    return Timing(*_runs(table, (times_ns - times_ns[0]) / NS, int(times_ns[0])), True, note)
+
+
+def _of_day(table: Table, row: int, cell: str) -> float:
+    match = re.search(r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)", cell)
+    if match is None:
+        raise table.fault(row, f"{quoted(cell)} has no time of day; correct it")
+    return int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+
+
+def _moment(table: Table, row: int, cell: str) -> datetime:
+    parts = re.fullmatch(r"(19\d\d|20\d\d)\D(\d+)\D(\d+)[T ]+(\d+)(:.*)", cell.upper())
+    try:
+        if parts:
+            rest = parts[5].replace("UTC", "Z").replace(" ", "")
+            return datetime.fromisoformat("{}-{:0>2}-{:0>2}T{:0>2}".format(*parts.groups()) + rest)
+    except ValueError:
+        pass
+    raise table.fault(row, f"{quoted(cell)} is not a time like 2016-09-12T11:32:54.01Z")
+
+
+def _last_digit_s(seconds: Seconds) -> float:
+    """The precision to which the times were written."""
+    units = (10.0**-digits for digits in range(7))
+    return next((u for u in units if np.abs(seconds - np.rint(seconds / u) * u).max() < 5e-7), 0)
+
+
+def _runs(table: Table, seconds: Seconds, start_ns: int) -> tuple[float, list[tuple[slice, int]]]:
+    def uneven(row: int, cause: str) -> Exception:
+        mend = "write the times in full, or resample the record evenly"
+        return table.fault(row, f"{cause}; {mend}")
+
+    steps = np.diff(seconds)
+    for row in np.flatnonzero(steps <= 0)[:1]:
+        raise uneven(row + 1, "the time repeats or goes back")
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
+    gaps = steps >= 1.5 * usual
+    step = float(steps[~gaps].mean())
+    rounding = _last_digit_s(seconds)
+    slack = max(_JITTER * step, 1.001 * rounding if rounding < step / 3 else 0)
+    odd = ~gaps & (np.abs(steps - usual) > slack)
+    if gaps.sum() > max(2, len(steps) / 10):  # not holes in one rate, but a second rate
+        odd |= gaps
+    for row in np.flatnonzero(odd)[:1]:
+        raise uneven(row + 1, f"the time steps by {steps[row]:.6g} s, elsewhere by {usual:.6g} s")
+    runs = [slice(*ends) for ends in pairwise([0, *(np.flatnonzero(gaps) + 1), len(seconds)])]
+
+    def drift_s(rate_hz: float) -> Seconds:
+        ticks = (seconds[run] - np.arange(run.stop - run.start) / rate_hz for run in runs)
+        return np.concatenate([np.abs(offsets - offsets[0]) for offsets in ticks])
+
+    # The roundest rate that the times allow.
+    rates = [float(f"{1 / step:.{digits}g}") for digits in range(3, 13)]
+    rate_hz = next((rate for rate in rates if drift_s(rate).max() <= slack), rates[-1])
+    if (drift := drift_s(rate_hz)).max() > step / 2:
+        raise uneven(int(drift.argmax()), "the sample rate changes about here")
+    return rate_hz, [(run, start_ns + round(seconds[run.start] * 1e6) * 1000) for run in runs]

@@ -1,0 +1,172 @@
+"""Calibration from an inventory, or from the site file's `counts_per_g`."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+from obewatch.core.calibration import BEGINNING_NS, Calibration, Epoch
+from obewatch.core.settings.site import SensorSettings
+from obewatch.core.text import listed, quoted
+from obewatch.core.times import iso
+from obewatch.errors import InputError
+from obewatch.inputs.metadata import ChannelMetadata, read_inventory
+from obewatch.inputs.unit_names import g_per, integrations
+
+_UNITS_FLAG = "--units m/s2"
+_UNITS_SETTING = 'units = "m/s2" under [[sensors]]'
+_ORIENTATIONS = "ENZ123"
+
+
+def named_as_accelerometer(channel: str) -> bool:
+    """SEED's instrument letter for one is N. Korean networks use G."""
+    return channel[-2:-1] in ("N", "G")
+
+
+def is_accelerometer(entry: ChannelMetadata) -> bool:
+    """By its unit, or by its name when the unit is missing or wrong."""
+    return g_per(entry.unit) is not None or named_as_accelerometer(entry.channel)
+
+
+def epoch_of(entry: ChannelMetadata, units: str | None = None, mend: str = _UNITS_FLAG) -> Epoch:
+    """The calibration that an entry gives, with `units` standing in for its own unit."""
+    where = f"{entry.source}: {entry.channel}"
+    if entry.sensitivity is None:
+        raise InputError(
+            f"{where} has no overall sensitivity; export the inventory at the response level"
+        )
+    sensitivity, unit, remark = entry.sensitivity, units or entry.unit, ""
+    factor = g_per(unit)
+    if factor is None:
+        stated = f"is per {quoted(unit)}, which is not acceleration" if unit else "has no unit"
+        raise InputError(
+            f"{where}: the sensitivity {stated}; if this is an accelerometer, correct the "
+            f"inventory or override the unit with {mend}"
+        )
+    if factor != g_per(entry.unit):
+        remark = f", which says {quoted(entry.unit)}"
+    if (order := integrations(entry.unit)) and order == entry.slope:
+        # An accelerometer, truly described by its response to displacement or velocity.
+        # Swapping the unit's name alone would be wrong by (2πf)ⁿ: a thousand times at 5 Hz.
+        if entry.frequency_hz is None:
+            raise InputError(f"{where}: the sensitivity has no frequency; correct the inventory")
+        unit = entry.unit.lower() + "/s" * order
+        factor = g_per(unit) or factor  # its own unit of length, whichever the override names
+        sensitivity /= (math.tau * entry.frequency_hz) ** order
+        remark = (
+            f", converted from its {entry.sensitivity:.9g} per {quoted(entry.unit)} at "
+            f"{entry.frequency_hz:g} Hz because its response is flat to acceleration"
+        )
+    return Epoch(
+        g_per_count=factor / sensitivity,
+        vertical=entry.vertical,
+        rate_hz=entry.rate_hz,
+        start_ns=entry.start_ns,
+        end_ns=entry.end_ns,
+        origin=f"{sensitivity:.9g} counts per {unit.lower()}, from {entry.source}{remark}",
+    )
+
+
+def in_order(channel: str, epochs: Iterable[Epoch]) -> list[Epoch]:
+    """The epochs by time, each once. Two that disagree about the same moment are an error."""
+    distinct = {replace(epoch, origin=""): epoch for epoch in epochs}.values()
+    ordered = sorted(distinct, key=lambda epoch: epoch.start_ns)
+    for first, second in combinations(ordered, 2):
+        alike = math.isclose(first.g_per_count, second.g_per_count, rel_tol=1e-4)
+        if second.start_ns < first.end_ns and not (alike and first.vertical == second.vertical):
+            since = "" if second.start_ns == BEGINNING_NS else f" from {iso(second.start_ns)}"
+            raise InputError(
+                f"{channel} has two calibrations{since} ({first.origin}; {second.origin}); "
+                "remove one, or end the earlier epoch"
+            )
+    return ordered
+
+
+def _calibration(
+    channels: Mapping[str, Sequence[ChannelMetadata]], units: str | None
+) -> Calibration:
+    calibration = {}
+    for channel, (*earlier, latest) in channels.items():
+        # A flaw in a past epoch leaves that time uncalibrated; it need not stop today's work.
+        sound = [entry for entry in earlier if entry.sensitivity and g_per(units or entry.unit)]
+        epochs = [epoch_of(entry, units, _UNITS_SETTING) for entry in [*sound, latest]]
+        calibration[channel] = in_order(channel, epochs)
+    return calibration
+
+
+def accelerometer_ids(path: Path) -> list[str]:
+    """The sensor ids of an inventory's accelerometers."""
+    entries = (entry for each in read_inventory(path).channels.values() for entry in each)
+    return sorted({entry.sensor for entry in entries if is_accelerometer(entry)})
+
+
+def sensor_calibration(sensor: SensorSettings) -> Calibration:
+    """The calibration of one sensor of the site file."""
+    try:
+        if sensor.counts_per_g is not None:
+            calibration = _from_counts(sensor, sensor.counts_per_g)
+        else:
+            assert sensor.inventory is not None
+            calibration = _from_inventory(sensor, sensor.inventory)
+        return _with_settings(sensor, calibration)
+    except InputError as error:
+        raise InputError(f"sensor {sensor.id}: {error}") from None
+
+
+def _from_counts(sensor: SensorSettings, counts_per_g: float) -> Calibration:
+    origin = f"{counts_per_g:.9g} counts per g, from the site file"
+    letters = _ORIENTATIONS + (sensor.vertical or "Z")[-1]
+    return {
+        sensor.id + letter: [Epoch(1 / counts_per_g, letter == "Z", origin=origin)]
+        for letter in letters
+    }
+
+
+def _from_inventory(sensor: SensorSettings, path: Path) -> Calibration:
+    channels = read_inventory(path).channels
+    mine = {channel: each for channel, each in channels.items() if each[0].sensor == sensor.id}
+    entries = [entry for each in mine.values() for entry in each]
+    if not entries:
+        ids = accelerometer_ids(path)
+        mend = f"set id to one of {listed(ids)}" if ids else "export it at the response level"
+        raise InputError(f"inventory: {path} has no such sensor; {mend}")
+    if not any(map(is_accelerometer, entries)) and integrations(entries[-1].unit):
+        raise InputError(
+            f"{path.name} describes a seismometer, per {quoted(entries[-1].unit)}; "
+            "set id to an accelerometer"
+        )
+    calibration = _calibration(mine, sensor.units)
+    uprights = [channel for channel, epochs in calibration.items() if epochs[-1].vertical]
+    last_ns = max(epochs[-1].end_ns for epochs in calibration.values())
+    working = [channel for channel, epochs in calibration.items() if epochs[-1].end_ns == last_ns]
+    if sensor.vertical is None and len(working) >= 3 and len(set(uprights) & set(working)) != 1:
+        raise InputError(
+            f"{path.name} does not single out the vertical among {', '.join(working)}; "
+            f'correct the dips, or set vertical = "{working[-1][-3:]}" to the right one'
+        )
+    return calibration
+
+
+def _with_settings(sensor: SensorSettings, calibration: Calibration) -> Calibration:
+    """What the site file says of the vertical and the rate comes before the inventory."""
+    named = sensor.vertical
+    if named and not any(channel.endswith(named) for channel in calibration):
+        codes = ", ".join(channel[-3:] for channel in calibration)
+        raise InputError(f'vertical: "{named}" is none of its channels; use one of {codes}')
+    return {
+        channel: [
+            replace(
+                epoch,
+                vertical=channel.endswith(named) if named else epoch.vertical,
+                rate_hz=sensor.sample_rate_hz or epoch.rate_hz,
+            )
+            for epoch in epochs
+        ]
+        for channel, epochs in calibration.items()
+    }
+
+
+def site_calibration(sensors: Iterable[SensorSettings]) -> Calibration:
+    """Every channel of these sensors."""
+    return {name: each for sensor in sensors for name, each in sensor_calibration(sensor).items()}

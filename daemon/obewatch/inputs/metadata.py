@@ -1,0 +1,159 @@
+"""What StationXML and dataless SEED say about each channel, before any of it is judged."""
+
+import hashlib
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from obewatch.core.calibration import BEGINNING_NS, FOREVER_NS
+from obewatch.core.text import as_text, cause_of, decode, read_bytes, unreadable
+from obewatch.errors import InputError
+
+MAX_INVENTORY_MB = 200
+
+_FLAT_TO_HZ = 20.0
+_VERTICAL_DIP_DEG = 45
+
+
+@dataclass(frozen=True, slots=True)
+class ChannelMetadata:
+    """One epoch of one channel, as an inventory states it."""
+
+    channel: str
+    source: str
+    start_ns: int
+    end_ns: int
+    sensitivity: float | None
+    unit: str
+    frequency_hz: float | None  # where the sensitivity was measured
+    slope: int | None  # n, if the response rises as f**n all through the band of interest
+    dip_deg: float | None
+    rate_hz: float | None
+
+    @property
+    def sensor(self) -> str:
+        return self.channel[:-1]
+
+    @property
+    def vertical(self) -> bool:
+        if self.dip_deg is None:
+            return self.channel.endswith("Z")
+        return abs(self.dip_deg) > _VERTICAL_DIP_DEG
+
+    def covers(self, start_ns: int, end_ns: int) -> bool:
+        """Whether it holds for any of that time."""
+        return self.start_ns < end_ns and start_ns < self.end_ns
+
+
+@dataclass(frozen=True)
+class Inventory:
+    channels: dict[str, list[ChannelMetadata]]  # each one's epochs, by time
+    sha256: str
+
+
+def inventory_format(head: bytes) -> str | None:
+    """ObsPy's name for the kind of inventory that starts with these bytes."""
+    if re.match(rb"\d{6}V[ *]0(05|08|1[012])", head):
+        return "SEED"
+    text = (decode(head[:8192], whole=False) or "").lstrip()
+    is_xml = text.startswith("<") and re.search(r"<(\w+:)?FDSNStationXML\b", text)
+    return "STATIONXML" if is_xml else None
+
+
+def _plain_xml(data: bytes, path: Path) -> bytes:
+    """As UTF-8, whatever an editor did to it, and with no way to pull in other files."""
+    declared = re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|EUC-KR|Shift_JIS)", data, re.IGNORECASE)
+    text = as_text(data, path, declared[1].decode() if declared else None)
+    if "<!DOCTYPE" in text:
+        raise InputError(f"{path}: StationXML takes no DOCTYPE or entities; remove them")
+    return re.sub(r"\A\s*<\?xml[^>]*\?>", "", text).encode()
+
+
+def read_inventory(path: Path) -> Inventory:
+    """Parsed once for as long as the file is unchanged: many sensors may share it."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    return _read_once(path, status.st_ino, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=4096)
+def _read_once(path: Path, *_version: int) -> Inventory:
+    data = read_bytes(path, MAX_INVENTORY_MB, "an inventory")
+    return Inventory(by_channel(_parse(data, path)), hashlib.sha256(data).hexdigest())
+
+
+def by_channel(entries: Iterable[ChannelMetadata]) -> dict[str, list[ChannelMetadata]]:
+    channels: dict[str, list[ChannelMetadata]] = {}
+    for entry in sorted(entries, key=lambda entry: entry.start_ns):
+        channels.setdefault(entry.channel, []).append(entry)
+    return channels
+
+
+def _parse(data: bytes, path: Path) -> list[ChannelMetadata]:
+    kind = inventory_format(data)
+    if kind is None:
+        raise InputError(
+            f"{path}: this is not StationXML or dataless SEED; export the station's metadata "
+            "as StationXML, at the response level"
+        )
+    import obspy
+
+    # ObsPy takes a name for a pattern or a URL, so it only ever gets the bytes.
+    content = io.BytesIO(_plain_xml(data, path) if kind == "STATIONXML" else data)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            inventory = obspy.read_inventory(content, format=kind)
+    except Exception as error:  # its readers raise whatever they trip over
+        raise InputError(
+            f"{path}: this inventory is damaged ({cause_of(error)}); export it again"
+        ) from None
+    return list(entries_of(inventory, path.name))
+
+
+def entries_of(inventory: Any, source: str) -> Iterator[ChannelMetadata]:
+    """The channel epochs of an ObsPy Inventory."""
+    for network in inventory:
+        for station in network:
+            for channel in station:
+                location = channel.location_code.strip().replace("--", "")
+                overall = getattr(channel.response, "instrument_sensitivity", None)
+                yield ChannelMetadata(
+                    channel=f"{network.code}.{station.code}.{location}.{channel.code}",
+                    source=source,
+                    start_ns=_instant(channel.start_date, BEGINNING_NS),
+                    end_ns=_instant(channel.end_date, FOREVER_NS),
+                    sensitivity=_number(overall and overall.value) or None,
+                    unit=((overall and overall.input_units) or "").strip(),
+                    frequency_hz=_number(overall and overall.frequency) or None,
+                    slope=_slope(getattr(channel.response, "response_stages", [])),
+                    dip_deg=_number(channel.dip),
+                    rate_hz=_number(channel.sample_rate) or None,
+                )
+
+
+def _instant(time: Any, default_ns: int) -> int:
+    # Open epochs often end in the year 2599 or 3000, which 64 bits of nanoseconds do not reach.
+    return default_ns if time is None else max(BEGINNING_NS, min(FOREVER_NS, int(time.ns)))
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _slope(stages: list[Any]) -> int | None:
+    analogue = [s for s in stages if "LAPLACE" in getattr(s, "pz_transfer_function_type", "")]
+    slope = 0
+    for stage in analogue:
+        per_hz = 1 if "HERTZ" in stage.pz_transfer_function_type else math.tau
+        if any(0 < abs(root) < _FLAT_TO_HZ * per_hz for root in [*stage.poles, *stage.zeros]):
+            return None
+        slope += sum(zero == 0 for zero in stage.zeros) - sum(pole == 0 for pole in stage.poles)
+    return slope if analogue else None

@@ -1,0 +1,114 @@
+"""miniSEED 2 and 3 records to packets and back."""
+
+import struct
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+import pymseed
+from pymseed import DataEncoding, MS3Record
+
+from obewatch.core.packet import Packet
+from obewatch.errors import ObewatchError
+
+MAX_RECORD_BYTES = 1 << 20
+
+_V2_HEADER, _V3_HEADER = 48, 40
+_TIME_QUESTIONABLE = 0x02
+# Some digitisers miscount their blockettes. Every other complaint puts the samples in doubt.
+_HARMLESS = "Number of blockettes"
+
+
+class CorruptRecord(ObewatchError):
+    """The bytes are not a record whose samples can be trusted."""
+
+
+class NotWaveform(ObewatchError):
+    """A sound record that holds no samples: a log, or a state-of-health note."""
+
+
+def record_length(buffer: bytes | bytearray, offset: int = 0) -> int | None:
+    """The length of the record at `offset`, or None if more bytes are needed to tell."""
+    have = len(buffer) - offset
+    if have < _V3_HEADER:
+        return None
+    if buffer[offset : offset + 3] == b"MS\x03":
+        length = _V3_HEADER + sum(struct.unpack_from("<BHI", buffer, offset + 33))
+        if length > MAX_RECORD_BYTES:
+            raise CorruptRecord(f"a record of {length} bytes is over the limit of 1 MiB")
+        return int(length)
+    if buffer[offset + 6] not in b"DRQM":
+        raise CorruptRecord("not a miniSEED header")
+    if have < _V2_HEADER:
+        return None
+    # miniSEED 2 has no byte-order mark, but a first blockette is always near the header.
+    order = ">" if buffer[offset + 46] == 0 else "<"
+    (at,) = struct.unpack_from(order + "H", buffer, offset + 46)
+    previous = _V2_HEADER - 1
+    while previous < at <= 512 - 8:
+        if have < at + 8:
+            return None
+        kind, following, exponent = struct.unpack_from(order + "HHxxB", buffer, offset + at)
+        if kind == 1000:
+            if not at + 8 <= 1 << exponent <= MAX_RECORD_BYTES:
+                raise CorruptRecord(f"impossible record length 2^{exponent}")
+            return int(1 << exponent)
+        previous, at = at, following
+    raise CorruptRecord("no blockette 1000 gives the record's length")
+
+
+def split_records(data: bytes) -> Iterator[bytes]:
+    """The records of an undamaged byte string, in order."""
+    offset = 0
+    while offset < len(data):
+        length = record_length(data, offset)
+        if length is None or offset + length > len(data):
+            raise CorruptRecord(f"the record at byte {offset} is cut short")
+        yield data[offset : offset + length]
+        offset += length
+
+
+@lru_cache(maxsize=16384)
+def _channel(source_id: str) -> str:
+    return ".".join(pymseed.sourceid2nslc(source_id))
+
+
+def decode(record: bytes) -> Packet:
+    """One record's samples. Raises CorruptRecord or NotWaveform."""
+    try:
+        parsed = MS3Record.parse(record, unpack_data=True)
+        # Damaged Steim frames decode to wrong samples without raising; only this tells.
+        complaints = [text for text in pymseed.get_error_messages() if _HARMLESS not in text]
+        channel = _channel(parsed.sourceid)
+    except (pymseed.PymseedError, ValueError) as error:
+        raise CorruptRecord(str(error)) from None
+    if complaints:
+        raise CorruptRecord(complaints[0])
+    rate_hz = parsed.samprate
+    if rate_hz == 0 or parsed.sampletype not in ("i", "f", "d") or parsed.numsamples == 0:
+        raise NotWaveform(f"{channel} holds no samples")
+    if not 1e-6 < rate_hz < 1e6:
+        raise CorruptRecord(f"{channel} has an impossible sample rate of {rate_hz:g}")
+    questionable = bool(parsed.flags & _TIME_QUESTIONABLE)
+    return Packet(channel, parsed.starttime, rate_hz, parsed.np_datasamples.copy(), questionable)
+
+
+def encode(packet: Packet, *, length: int = 512, version: int = 2) -> list[bytes]:
+    """The packet as records of `length` bytes (in miniSEED 3, of at most that many)."""
+    counts = packet.counts
+    if counts.dtype.kind == "f":
+        single = counts.dtype.itemsize == 4
+        kind, encoding = ("f", DataEncoding.FLOAT32) if single else ("d", DataEncoding.FLOAT64)
+        counts = np.ascontiguousarray(counts, np.float32 if single else np.float64)
+    else:
+        # Steim 2 holds differences of 30 bits.
+        fits = np.abs(counts.astype(np.int64)).max(initial=0) < 1 << 28
+        kind, encoding = "i", DataEncoding.STEIM2 if fits else DataEncoding.INT32
+        counts = np.ascontiguousarray(counts, np.int32)
+    template = MS3Record(reclen=length, encoding=encoding)
+    template.sourceid = pymseed.nslc2sourceid(*packet.channel.split("."))
+    template.formatversion = version
+    template.starttime = packet.start_ns
+    template.samprate = packet.rate_hz
+    template.flags = _TIME_QUESTIONABLE if packet.time_questionable else 0
+    return list(template.generate(counts, kind))

@@ -1,0 +1,227 @@
+"""One connection to a SeedLink server, with a deadline on everything that it waits for."""
+
+import asyncio
+import os
+import re
+import ssl
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from time import monotonic
+from typing import NoReturn, cast
+
+from obewatch.core.settings.connections import Source
+from obewatch.core.settings.fields import split_address
+from obewatch.errors import InputError
+from obewatch.inputs.seedlink.protocol import Corrupt, End, Event, Info, Line, LinkError, Parser
+from obewatch.version import __version__
+
+TURN_S = 0.002  # of a backlog; then the rest of the program gets the event loop
+# A message passes from task to task to its socket, and each step takes one pass of the loop.
+URGENT_PASSES = 12
+
+_READ_BYTES = 1 << 16
+_ERROR_CODE = re.compile(r"ERROR(?: (?:AUTH|UNSUPPORTED|UNAUTHORIZED|ARGUMENTS|LIMIT|INTERNAL))?")
+
+
+class Link(asyncio.BufferedProtocol):
+    """Commands and their replies first; then `stream`, straight from the socket's callback."""
+
+    def __init__(self, source: Source) -> None:
+        self.greeting = ""
+        self.version = 3
+        self.login_error: str | None = None
+        self._source = source
+        self._loop = asyncio.get_running_loop()
+        self._parser = Parser()
+        self._scratch = memoryview(bytearray(_READ_BYTES))
+        self._wake = asyncio.Event()
+        self._handler: Callable[[Event], None] | None = None
+        self._busy = False  # the parser may hold events, and `_deliver` is running or due
+        self._passes_to_skip = 0
+        self._closed: LinkError | None = None
+        self._failure: Exception | None = None
+        self._heard_at = 0.0
+        self._info_pending = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._scratch
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._parser.feed(self._scratch[:nbytes])
+        if self._handler is None:
+            self._transport.pause_reading()  # until someone wants more
+            self._wake.set()
+        elif self._busy:
+            self._transport.pause_reading()  # a backlog waits at the server, not in memory
+        else:
+            self._deliver()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._closed = LinkError(explain(exc) if exc else "the server closed the connection")
+        self._wake.set()
+
+    def send(self, command: str) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(command.encode() + b"\r\n")
+
+    async def ask(self, command: str) -> str:
+        self.send(command)
+        return await self._reply(command)
+
+    async def info(self, item: str) -> bytes:
+        """The reply to an INFO command. No other command can follow it."""
+        self._parser.expect_frames(self.version)
+        self.send(f"INFO {item}")
+        event = await self._event("INFO")
+        if not isinstance(event, Info):
+            raise LinkError(f"the server does not answer INFO {item}")
+        return event.document
+
+    async def greet(self) -> None:
+        """Agree on a version, and log in."""
+        wanted = self._source.protocol
+        self.greeting = await self.ask("HELLO")
+        if not self.greeting.lower().startswith("seedlink"):
+            raise LinkError(f'this is not a SeedLink server: it said "{self.greeting[:60]}"')
+        organisation = await self._reply("HELLO")
+        offers_v4 = "SLPROTO:4." in f"{self.greeting} {organisation}"
+        if wanted != 3 and offers_v4 and await self.ask("SLPROTO 4.0") == "OK":
+            self.version = 4
+            await self.ask(f"USERAGENT obewatch/{__version__}")
+        elif wanted == 4:
+            raise LinkError('the server does not offer SeedLink 4; set protocol = "auto"')
+        if login := self._source.login():
+            if self.version == 3:
+                raise LinkError("the server offers only SeedLink 3, which has no login")
+            # Stations that are open to all still flow, so a refusal is not the end.
+            if (reply := await self.ask(f"AUTH {login}")) != "OK":
+                code = _ERROR_CODE.match(reply)  # the rest may echo the secret
+                self.login_error = f"the login was refused ({code[0] if code else 'no reason'})"
+
+    async def stream(self, handler: Callable[[Event], None]) -> NoReturn:
+        """End the handshake and pass on events. Raises LinkError, or what the handler raised."""
+        keepalive_s, timeout_s = self._source.keepalive_s, self._source.timeout_s
+        self._parser.expect_frames(self.version)
+        self._handler = handler
+        self._heard_at = asked_at = due = monotonic()
+        self.send("END")
+        self._deliver()
+        while True:
+            if self._failure:
+                raise self._failure
+            if self._closed and not self._busy:
+                raise self._closed
+            now = monotonic()
+            # Only whole frames count as heard, so a trickle of bytes times out like silence.
+            if now >= self._heard_at + timeout_s:
+                raise LinkError(f"no whole frame came for {timeout_s:g} s")
+            if now >= due:
+                due = now + keepalive_s
+                if not self._info_pending or now - asked_at > timeout_s / 2:
+                    self._info_pending, asked_at = True, now
+                    self.send("INFO ID")
+            self._wake.clear()
+            wait_s = min(due, self._heard_at + timeout_s) - now
+            timer = self._loop.call_later(wait_s, self._wake.set)
+            try:
+                await self._wake.wait()
+            finally:
+                timer.cancel()
+
+    def yield_soon(self) -> None:
+        """Hold back what is waiting to be delivered for a few passes of the event loop."""
+        if self._busy:
+            self._passes_to_skip = URGENT_PASSES
+
+    def close(self) -> None:
+        self._handler = None
+        self._transport.abort()
+
+    def _deliver(self) -> None:
+        if (handler := self._handler) is None:
+            return
+        self._busy = True
+        if self._passes_to_skip:
+            self._passes_to_skip -= 1
+        else:
+            try:
+                self._take_turn(handler)
+            except Exception as error:  # `stream` raises it, in the task that is waiting there
+                self._failure, self._handler = error, None
+                self._wake.set()
+        if self._busy:
+            self._loop.call_soon(self._deliver)
+        elif self._closed:
+            self._wake.set()
+        else:
+            self._transport.resume_reading()
+
+    def _take_turn(self, handler: Callable[[Event], None]) -> None:
+        until = monotonic() + TURN_S
+        while (event := self._parser.next_event()) is not None:
+            kind = type(event)
+            if kind is End:
+                raise LinkError("the server ended the stream")
+            if kind is Info or kind is Line:
+                self._info_pending = False
+            handler(event)
+            now = monotonic()
+            if kind is not Corrupt:
+                self._heard_at = now
+            if now >= until or self._passes_to_skip:
+                return
+        self._busy = False
+
+    async def _reply(self, command: str) -> str:
+        return cast(Line, await self._event(command.partition(" ")[0])).text
+
+    async def _event(self, verb: str) -> Event:
+        try:
+            async with asyncio.timeout(self._source.timeout_s):
+                while (event := self._parser.next_event()) is None:
+                    if self._closed:
+                        raise LinkError(f"{self._closed} after {verb}")
+                    self._wake.clear()
+                    self._transport.resume_reading()
+                    await self._wake.wait()
+        except TimeoutError:
+            raise LinkError(f"no reply to {verb} in {self._source.timeout_s:g} s") from None
+        return event
+
+
+@asynccontextmanager
+async def connect(source: Source) -> AsyncIterator[Link]:
+    """A link that has greeted the server. Secrets and certificates are read anew each time."""
+    host, port = split_address(source.address)
+    link = Link(source)
+    try:
+        async with asyncio.timeout(source.timeout_s):
+            # Loading the system's certificates would hold up the loop for tens of milliseconds.
+            tls = await asyncio.to_thread(source.tls_context) if source.tls else None
+            await asyncio.get_running_loop().create_connection(lambda: link, host, port, ssl=tls)
+    except TimeoutError:
+        raise LinkError(f"cannot connect: no answer in {source.timeout_s:g} s") from None
+    except (OSError, UnicodeError, InputError) as error:
+        raise LinkError(f"cannot connect: {explain(error)}") from None
+    try:
+        try:
+            await link.greet()
+        except InputError as error:
+            raise LinkError(str(error)) from None
+        yield link
+    finally:
+        link.close()
+
+
+def explain(error: Exception) -> str:
+    """A socket's error in plain words."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"the server's certificate is not trusted ({error.verify_message}); check ca_file"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason or error.strerror})"
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
+    return str(error) or "the server closed the connection"

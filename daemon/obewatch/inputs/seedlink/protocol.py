@@ -1,0 +1,209 @@
+"""What a SeedLink server sends: bytes in, events out. There are no sockets or clocks here."""
+
+import re
+import struct
+from typing import NamedTuple
+
+from obewatch.errors import ObewatchError
+from obewatch.inputs.miniseed import MAX_RECORD_BYTES, CorruptRecord, record_length
+
+MAX_LINE_BYTES = 8192
+MAX_INFO_BYTES = 16 << 20
+V3_SEQUENCES = 1 << 24
+
+_V3_HEADER_BYTES = 8
+_V4_HEADER = struct.Struct("<2s2sIQB")
+_V3_HEADER = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO [ *])")
+_V4_START = re.compile(rb"SE[0-9A-Z]{2}")
+
+# A frame's header with the opening of its payload: too long to turn up in samples by chance.
+_RECORD = rb"(?:[0-9 \0]{6}[DRQM]|MS\x03)"
+_V4_RECORD = rb"[23][A-Z]..[\0-\x10]\0.{8}[\1-\x20][\w-]{1,32}?" + _RECORD
+_V4_INFO = rb'J[IE]...\0.{8}\0\{\s{0,8}"[a-z]{2}'
+_LANDMARKS = {
+    3: re.compile(_V3_HEADER.pattern + _RECORD),
+    4: re.compile(rb"SE(?:%b|%b)" % (_V4_RECORD, _V4_INFO), re.DOTALL),
+}
+_LANDMARK_BYTES = 64
+
+
+class LinkError(ObewatchError):
+    """The conversation with a server cannot go on."""
+
+
+class Line(NamedTuple):
+    """A reply to a command, or an ERROR where a frame was expected."""
+
+    text: str
+
+
+class Record(NamedTuple):
+    sequence: int
+    payload: bytes
+
+
+class Info(NamedTuple):
+    """A whole reply to INFO: XML in version 3, JSON in version 4."""
+
+    document: bytes
+
+
+class Corrupt(NamedTuple):
+    """Bytes were skipped, up to the next sound frame."""
+
+    reason: str
+
+
+class End(NamedTuple):
+    """The server has sent all that was asked for."""
+
+
+Event = Line | Record | Info | Corrupt | End
+
+
+def frame_v3(sequence: int, record: bytes) -> bytes:
+    return b"SL%06X%b" % (sequence % V3_SEQUENCES, record)
+
+
+def frame_v4(kind: bytes, sequence: int, station: str, payload: bytes) -> bytes:
+    name = station.encode("ascii", "replace")
+    return _V4_HEADER.pack(b"SE", kind, len(payload), sequence, len(name)) + name + payload
+
+
+def printable(raw: bytes | bytearray) -> str:
+    """A peer's words, made safe for a log or a terminal."""
+    return "".join(c if c.isprintable() else " " for c in raw.decode(errors="replace")).strip()
+
+
+class Parser:
+    """Reads lines until `expect_frames`, then frames. How the bytes are chunked never matters."""
+
+    def __init__(self) -> None:
+        self._version: int | None = None
+        self._buffer = bytearray()
+        self._at = 0  # the first byte not yet consumed
+        self._previous = 0  # where the last frame began; its length may prove to be wrong
+        self._searched = 0  # no byte is searched again and again, however slowly they come
+        self._lost = False
+        self._info = bytearray()
+
+    def expect_frames(self, version: int) -> None:
+        self._version = version
+        self._landmark = _LANDMARKS[version].search
+        self._previous = self._searched = self._at
+
+    def feed(self, data: bytes | memoryview) -> None:
+        if done := self._previous:
+            del self._buffer[:done]
+            self._at -= done
+            self._searched -= done
+            self._previous = 0
+        self._buffer += data
+
+    def next_event(self) -> Event | None:
+        """The next event, or None if more bytes are needed. Raises LinkError past a limit."""
+        if self._version is None:
+            return self._line()
+        while self._at < len(self._buffer):
+            if self._lost and not self._resynchronise():
+                break
+            at = self._at
+            event = self._frame_v3(at) if self._version == 3 else self._frame_v4(at)
+            if event is not None or self._at == at:
+                return event
+        return None
+
+    def _line(self) -> Line | None:
+        at = self._at
+        end = self._buffer.find(b"\n", max(at, self._searched), at + MAX_LINE_BYTES)
+        if end < 0:
+            self._searched = len(self._buffer)
+            if self._searched - at >= MAX_LINE_BYTES:
+                raise LinkError(f"the server sent a line over the limit of {MAX_LINE_BYTES} bytes")
+            return None
+        self._at = self._previous = end + 1
+        return Line(printable(self._buffer[at:end]))
+
+    def _frame_v3(self, at: int) -> Event | None:
+        buffer, start = self._buffer, at + _V3_HEADER_BYTES
+        if not _V3_HEADER.match(buffer, at):
+            return self._not_a_frame(at, _V3_HEADER_BYTES)
+        try:
+            length = record_length(buffer, start)
+        except CorruptRecord as error:
+            return self._skip(at + 1, str(error))
+        if length is None:
+            return None
+        payload = self._take(at, start, start + length)
+        if not isinstance(payload, bytes):
+            return payload
+        if buffer[at + 2] != 0x49:  # the I of SLINFO
+            return Record(int(buffer[at + 2 : start], 16), payload)
+        return self._info_v3(payload, more=buffer[start - 1] == ord("*"))
+
+    def _frame_v4(self, at: int) -> Event | None:
+        buffer = self._buffer
+        if not _V4_START.match(buffer, at):
+            return self._not_a_frame(at, 4)
+        if len(buffer) < at + _V4_HEADER.size:
+            return None
+        _, kind, length, sequence, name_bytes = _V4_HEADER.unpack_from(buffer, at)
+        is_record = kind[0] in b"23"
+        if length > (limit := MAX_RECORD_BYTES if is_record else MAX_INFO_BYTES):
+            return self._skip(at + 1, f"a frame of {length} bytes is over the limit of {limit}")
+        start = at + _V4_HEADER.size + name_bytes
+        payload = self._take(at, start, start + length)
+        if not isinstance(payload, bytes):
+            return payload
+        if is_record:
+            return Record(sequence, payload)
+        return Info(payload) if kind in (b"JI", b"JE") else None
+
+    def _take(self, at: int, start: int, end: int) -> bytes | Corrupt | None:
+        """The payload, once it is all here, unless another frame begins inside it."""
+        buffer, searched = self._buffer, self._searched
+        if inner := self._landmark(buffer, searched if searched > at else at + 1, end):
+            return self._skip(inner.start(), "a frame is shorter than its stated length")
+        if len(buffer) < end:
+            self._searched = len(buffer) - _LANDMARK_BYTES
+            return None
+        self._previous, self._at = at, end
+        return bytes(buffer[start:end])
+
+    def _info_v3(self, record: bytes, more: bool) -> Info | None:
+        if record.startswith(b"MS\x03"):
+            text = record[len(record) - int.from_bytes(record[36:40], "little") :]
+        else:
+            order = ">" if record[46] == 0 else "<"
+            count, offset = struct.unpack_from(order + "H12xH", record, 30)
+            text = record[offset : offset + count]
+        self._info += text
+        if len(self._info) > MAX_INFO_BYTES:
+            raise LinkError(f"the server's INFO reply is over the limit of {MAX_INFO_BYTES} bytes")
+        if more:
+            return None
+        document, self._info = bytes(self._info), bytearray()
+        return Info(document)
+
+    def _not_a_frame(self, at: int, needed: int) -> Event | None:
+        if self._buffer.startswith(b"END", at):
+            self._at = self._previous = at + 3
+            return End()
+        if self._buffer.startswith(b"ERROR", at):
+            return self._line()
+        if len(self._buffer) - at < max(needed, len(b"ERROR")):
+            return None
+        # If the last frame overstated its length a little, the next one began in its tail.
+        return self._skip(self._previous + 1, "bytes that are not a SeedLink frame")
+
+    def _skip(self, search_from: int, reason: str) -> Corrupt:
+        self._at = self._previous = self._searched = search_from
+        self._lost = True
+        return Corrupt(reason)
+
+    def _resynchronise(self) -> bool:
+        found = self._landmark(self._buffer, self._at)
+        self._lost = found is None
+        at = found.start() if found else max(self._at, len(self._buffer) - _LANDMARK_BYTES)
+        self._at = self._previous = at
+        return not self._lost

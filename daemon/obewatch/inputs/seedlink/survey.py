@@ -1,0 +1,72 @@
+"""Which of a server's accelerometers a new site can use."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from obewatch.core.packet import sensor_of
+from obewatch.core.settings.connections import Source
+from obewatch.core.settings.site import SensorSettings
+from obewatch.core.times import iso
+from obewatch.errors import InputError
+from obewatch.inputs.inventory import (
+    accelerometer_ids,
+    named_as_accelerometer,
+    sensor_calibration,
+)
+from obewatch.inputs.seedlink.probe import offered_channels, probe
+from obewatch.inputs.seedlink.protocol import LinkError
+
+_SLOWEST_HZ = 40
+_SLOW_BANDS = "MLVURPTQ"  # SEED's band letters for under 10 samples a second
+
+
+@dataclass(frozen=True)
+class Offer:
+    """An accelerometer that the server offers."""
+
+    id: str
+    codes: list[str]
+    inventory: Path | None = None  # the first that lists it
+    obstacle: str | None = None  # why it cannot be used as it stands
+    remark: str | None = None
+
+
+async def survey(source: Source, inventories: Sequence[Path]) -> list[Offer]:
+    """Those in an inventory come first. Raises LinkError or InputError."""
+    listed = {name: path for path in reversed(inventories) for name in accelerometer_ids(path)}
+    channels = await offered_channels(source)
+    if channels is None:  # ask for the inventory's sensors, and see which of them flow
+        found = await probe(source, sorted(listed)) if listed else None
+        if found and found.error and not found.channels:
+            raise LinkError(found.error)
+        channels = list(found.channels) if found else []
+    codes: dict[str, list[str]] = {}
+    for channel in channels:
+        code = channel.rpartition(".")[2]
+        fast = len(code) == 3 and code[0] not in _SLOW_BANDS
+        if fast and (sensor_of(channel) in listed or named_as_accelerometer(channel)):
+            codes.setdefault(sensor_of(channel), []).append(code)
+    offers = [_judge(name, mine, listed.get(name)) for name, mine in codes.items()]
+    return sorted(offers, key=lambda offer: (offer.inventory is None, offer.id))
+
+
+def _judge(name: str, codes: list[str], inventory: Path | None) -> Offer:
+    if inventory is None:
+        return Offer(name, codes, obstacle="not in the inventory")
+    try:
+        calibration = sensor_calibration(SensorSettings(id=name, inventory=inventory))
+    except InputError as error:
+        return Offer(name, codes, inventory, str(error).removeprefix(f"sensor {name}: "))
+    except ValueError:
+        return Offer(name, codes, inventory, "its codes are not capitals and digits")
+    latest = [epochs[-1] for epochs in calibration.values()]
+    if (rate_hz := min(epoch.rate_hz or _SLOWEST_HZ for epoch in latest)) < _SLOWEST_HZ:
+        return Offer(name, codes, inventory, f"{rate_hz:g} sps is under the {_SLOWEST_HZ} needed")
+    remarks = []
+    if len(codes) < 3:
+        remarks.append("with under three components it can never clear an event")
+    if (end_ns := max(epoch.end_ns for epoch in latest)) < time.time_ns():
+        remarks.append(f"its calibration ended on {iso(end_ns)[:10]}")
+    return Offer(name, codes, inventory, remark="; ".join(remarks) or None)

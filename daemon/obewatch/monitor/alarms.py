@@ -1,0 +1,179 @@
+"""Alarm states, after ISA-18.2."""
+
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+from obewatch.core.messages import Action, Alarm, AlarmKind, AlarmState, Origin
+from obewatch.core.times import now
+from obewatch.errors import InputError
+from obewatch.monitor.listeners import tell
+
+MAX_SHELVE_MINUTES = 7 * 24 * 60
+LATCHING: frozenset[AlarmKind] = frozenset({"obe_exceeded", "obe_indeterminate"})
+CRITICAL: frozenset[AlarmKind] = LATCHING | {"blind", "self_test"}
+
+Step = Literal["raise", "worsen", "clear", "latch", "ack", "reset"]
+
+_STEPS: Mapping[tuple[AlarmState, Step], AlarmState] = {
+    ("normal", "raise"): "unacknowledged",
+    ("returned", "raise"): "unacknowledged",
+    ("acknowledged", "worsen"): "unacknowledged",
+    ("unacknowledged", "clear"): "returned",
+    ("acknowledged", "clear"): "normal",
+    ("unacknowledged", "latch"): "latched_unacknowledged",
+    ("acknowledged", "latch"): "latched_acknowledged",
+    ("unacknowledged", "ack"): "acknowledged",
+    ("returned", "ack"): "normal",
+    ("latched_unacknowledged", "ack"): "latched_acknowledged",
+    ("latched_unacknowledged", "reset"): "normal",
+    ("latched_acknowledged", "reset"): "normal",
+}
+
+
+class Refused(InputError):
+    """An operator asked for something that the alarm's state does not allow."""
+
+
+def alarm_id(kind: AlarmKind, subject: str | None) -> str:
+    return kind if subject is None else f"{kind}:{subject}"
+
+
+class Alarms:
+    """Every alarm that is not normal. Listeners hear each change as it happens."""
+
+    def __init__(self, origin: Origin, stored: Iterable[Alarm] = ()) -> None:
+        self.listeners: list[Callable[[Alarm], None]] = []
+        self._origin = origin
+        self._alarms = {alarm.id: alarm for alarm in stored}
+
+    def all(self) -> list[Alarm]:
+        """The critical ones first, then the newest first."""
+        by_age = sorted(self._alarms.values(), key=lambda alarm: alarm.raised_at, reverse=True)
+        return sorted(by_age, key=lambda alarm: alarm.severity != "critical")
+
+    def get(self, kind: AlarmKind, subject: str | None = None) -> Alarm | None:
+        return self._alarms.get(alarm_id(kind, subject))
+
+    def active(self, kind: AlarmKind) -> list[Alarm]:
+        return [alarm for alarm in self._alarms.values() if alarm.kind == kind and alarm.active]
+
+    def set(self, kind: AlarmKind, subject: str | None, text: str | None, **details: Any) -> None:
+        """Say that a cause is present, with its text, or with None that it has gone."""
+        alarm = self.get(kind, subject)
+        if text is None:
+            if alarm and alarm.active:
+                latches = kind in LATCHING
+                self._step(alarm, "latch" if latches else "clear", active=latches)
+        elif alarm is None:
+            time = now()
+            alarm = Alarm(
+                **self._origin,
+                time=time,
+                message_id=secrets.token_hex(12),
+                id=alarm_id(kind, subject),
+                kind=kind,
+                subject=subject,
+                severity="critical" if kind in CRITICAL else "warning",
+                state="unacknowledged",
+                active=True,
+                text=text,
+                raised_at=time,
+                **details,
+            )
+            self._announce(alarm)
+        elif alarm.active:
+            self._step(alarm, "raise", text=text, **details)
+        else:
+            self._step(alarm, "raise", text=text, active=True, raised_at=now(), **details)
+
+    def worsen(self, kind: AlarmKind, subject: str | None, text: str) -> None:
+        """A further cause, which an acknowledgement of the first does not cover."""
+        if (alarm := self.get(kind, subject)) and alarm.state == "acknowledged":
+            self._step(alarm, "worsen", text=text, raised_at=now())
+        else:
+            self.set(kind, subject, text)
+
+    def amend(self, kind: AlarmKind, subject: str | None, **fields: Any) -> None:
+        if alarm := self.get(kind, subject):
+            self._change(alarm, **fields)
+
+    def learn(self, stored: Iterable[Alarm]) -> None:
+        """Alarms from before the start, which could not be read then."""
+        for alarm in stored:
+            if alarm.id not in self._alarms:
+                self._announce(alarm)
+
+    def notify(self, kind: AlarmKind, subject: str | None, text: str, **details: Any) -> None:
+        """Something that is already over. It stays listed until it is acknowledged."""
+        self.set(kind, subject, text, **details)
+        self.set(kind, subject, None)
+
+    def act(self, action: Action, minutes: float | None = None) -> list[Alarm]:
+        """Apply an operator's action to the alarm it names, or to `all` that it suits."""
+        if action.target != "all":
+            if action.target not in self._alarms:
+                raise Refused(f'there is no alarm "{action.target}"')
+            chosen = [self._alarms[action.target]]
+        elif action.action in ("ack", "reset"):
+            chosen = self.all()
+        else:
+            raise Refused(f"name the alarm to {action.action}")
+        match action.action:
+            case "ack":
+                suited = [alarm for alarm in chosen if (alarm.state, "ack") in _STEPS]
+                changed = [self._step(alarm, "ack", last_action=action) for alarm in suited]
+            case "reset":
+                changed = self._reset([a for a in chosen if a.kind in LATCHING], action)
+            case "shelve":
+                changed = [self._shelve(chosen[0], action, minutes)]
+            case "unshelve":
+                changed = [self._unshelve(a, action) for a in chosen if a.state == "shelved"]
+        if not changed:
+            raise Refused(f"there is nothing to {action.action.replace('ack', 'acknowledge')}")
+        return changed
+
+    def expire(self, time: datetime) -> None:
+        for alarm in list(self._alarms.values()):
+            if alarm.shelved_until and alarm.shelved_until <= time:
+                self._unshelve(alarm, alarm.last_action)
+
+    def _reset(self, alarms: list[Alarm], action: Action) -> list[Alarm]:
+        for alarm in alarms:
+            if (alarm.state, "reset") not in _STEPS:
+                raise Refused(f"event {alarm.event_id} is still open; reset when it has closed")
+        # The gravest last, so that `obe` never passes through a milder state on its way.
+        alarms.sort(key=lambda alarm: (alarm.kind == "obe_exceeded", -alarm.raised_at.timestamp()))
+        return [self._step(alarm, "reset", active=False, last_action=action) for alarm in alarms]
+
+    def _shelve(self, alarm: Alarm, action: Action, minutes: float | None) -> Alarm:
+        if alarm.kind in LATCHING:
+            raise Refused("an OBE verdict cannot be shelved; acknowledge it, then reset it")
+        if minutes is None or not 0 < minutes <= MAX_SHELVE_MINUTES:
+            raise Refused(f"shelve for more than 0 and at most {MAX_SHELVE_MINUTES} minutes")
+        until = action.time + timedelta(minutes=minutes)
+        return self._change(alarm, state="shelved", shelved_until=until, last_action=action)
+
+    def _unshelve(self, alarm: Alarm, action: Action | None) -> Alarm:
+        state, raised_at = (
+            ("unacknowledged", now()) if alarm.active else ("normal", alarm.raised_at)
+        )
+        return self._change(
+            alarm, state=state, raised_at=raised_at, shelved_until=None, last_action=action
+        )
+
+    def _step(self, alarm: Alarm, step: Step, **fields: Any) -> Alarm:
+        return self._change(alarm, state=_STEPS.get((alarm.state, step), alarm.state), **fields)
+
+    def _change(self, alarm: Alarm, **fields: Any) -> Alarm:
+        if any(getattr(alarm, name) != value for name, value in fields.items()):
+            stamp = {"time": now(), "message_id": secrets.token_hex(12)}
+            self._announce(alarm := alarm.model_copy(update=fields | stamp))
+        return alarm
+
+    def _announce(self, alarm: Alarm) -> None:
+        self._alarms[alarm.id] = alarm
+        if alarm.state == "normal":
+            del self._alarms[alarm.id]
+        tell(self.listeners, alarm)

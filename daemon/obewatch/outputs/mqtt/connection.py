@@ -1,0 +1,176 @@
+"""One connection to a broker: aiomqtt's client, made immediate and safe to lose at any moment."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
+from typing import Any, Self, TypeVar
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from obewatch.core.settings.connections import Mqtt
+
+TOO_LARGE = "Packet too large"
+
+Answer = Callable[[str | None], None]  # told why the broker refused, or None if it did not
+
+_Result = TypeVar("_Result")
+
+_FIVE_S = 2.0  # some brokers never answer a version that they do not know
+_HEADER_BYTES = 10
+_UNSUPPORTED_VERSION = 0x84
+_AT_ONCE = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+_CORK = getattr(socket, "TCP_CORK", 4)  # TCP_NOPUSH, where it is not Linux
+
+_library_log = logging.getLogger(__name__)
+_library_log.disabled = True  # it repeats every failure that our callers report once
+
+
+class _NoAnswer(aiomqtt.MqttError):
+    """The broker took the TCP connection, and then hung up or said nothing."""
+
+
+@asynccontextmanager
+async def connect(
+    settings: Mqtt, identifier: str | None = None, will: aiomqtt.Will | None = None
+) -> AsyncIterator["Connection"]:
+    """By MQTT 5 where it can: under 3.1.1, a broker acknowledges even what it throws away."""
+    make, auto = partial(Connection, settings, identifier, will), settings.protocol == "auto"
+    async with AsyncExitStack() as stack:
+        try:
+            link = make(five=settings.protocol != 3, patience_s=_FIVE_S if auto else None)
+            await stack.enter_async_context(link)
+        except (_NoAnswer, MqttConnectError) as error:
+            if not auto or getattr(error, "rc", _UNSUPPORTED_VERSION) != _UNSUPPORTED_VERSION:
+                raise
+            link = await stack.enter_async_context(make(five=False))
+        link.timeout = settings.keepalive_s
+        yield link
+
+
+class Connection(aiomqtt.Client):
+    """Use each once: a used client would send again what had failed."""
+
+    def __init__(
+        self,
+        settings: Mqtt,
+        identifier: str | None,
+        will: aiomqtt.Will | None,
+        *,
+        five: bool,
+        patience_s: float | None = None,
+    ) -> None:
+        super().__init__(
+            settings.host,
+            settings.port,
+            username=settings.username,
+            password=settings.password(),
+            tls_context=settings.tls_context(),
+            identifier=identifier,
+            will=will,
+            protocol=aiomqtt.ProtocolVersion.V5 if five else aiomqtt.ProtocolVersion.V311,
+            keepalive=settings.keepalive_s,
+            timeout=patience_s or settings.keepalive_s,
+            socket_options=_AT_ONCE,
+            logger=_library_log,
+        )
+        self.refused: dict[str, str] = {}  # why, for each topic whose last message was
+        self._awaited: dict[int, tuple[str, Answer | None]] = {}
+        self._largest: int | None = None
+        self._sending = False
+        self._disconnected.add_done_callback(lambda end: end.cancelled() or end.exception())
+
+    @property
+    def congested(self) -> bool:
+        return self._client.want_write()
+
+    def send(
+        self,
+        topic: str,
+        payload: str,
+        qos: int = 0,
+        retain: bool = False,
+        answer: Answer | None = None,
+    ) -> None:
+        """Write to the socket now, without waiting. `publish` takes three turns of the loop."""
+        if self._largest and len(f"{topic}{payload}".encode()) + _HEADER_BYTES > self._largest:
+            self._answered(topic, answer, TOO_LARGE)
+            return
+        self._sending = True
+        try:
+            message = self._client.publish(topic, payload, qos, retain)
+            if qos:
+                self._awaited[message.mid] = topic, answer
+            self._client.loop_write()
+        finally:
+            self._sending = False
+        if self.congested:
+            self._await_writable()
+
+    async def deliver(self, topic: str, payload: str) -> str | None:
+        """At QoS 1. Gives why the broker refused it, if it did."""
+        answers: asyncio.Queue[str | None] = asyncio.Queue()
+        self.send(topic, payload, 1, answer=answers.put_nowait)
+        return await answers.get()
+
+    def send_fleeting(self, messages: Iterable[tuple[str, str]]) -> None:
+        """At QoS 0 and in one TCP segment, which wakes the broker once; dropped on a full link."""
+        if isinstance(connection := self._client.socket(), socket.socket) and not self.congested:
+            with suppress(OSError):  # the link has gone, which its reader will notice
+                connection.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
+                for topic, payload in messages:
+                    self.send(topic, payload)
+                connection.setsockopt(socket.IPPROTO_TCP, _CORK, 0)
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except BaseException as error:
+            silent = type(error) is aiomqtt.MqttError and self._client.socket()
+            # Or a broker that answers late would keep a connection that nobody owns.
+            self._client._sock_close()
+            if silent:
+                raise _NoAnswer("the broker does not answer") from None
+            raise
+
+    async def _wait_for(self, fut: Awaitable[_Result], timeout: float | None) -> _Result:
+        """The library's can swallow a cancellation on Python 3.11, and we would not stop."""
+        try:
+            async with asyncio.timeout(self.timeout if timeout is None else timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("the broker does not answer") from None
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, *more: Any) -> None:
+        super()._on_publish(client, userdata, mid, *more)
+        if awaited := self._awaited.pop(mid, None):
+            self._answered(*awaited, str(more[0]) if more[0].is_failure else None)
+
+    def _answered(self, topic: str, answer: Answer | None, refusal: str | None) -> None:
+        if refusal:
+            self.refused[topic] = refusal
+        else:
+            self.refused.pop(topic, None)
+        if answer:
+            answer(refusal)
+
+    def _on_connect(self, *details: Any) -> None:
+        self._largest = getattr(details[-1], "MaximumPacketSize", None)
+        super()._on_connect(*details)
+
+    def _on_disconnect(self, *details: Any) -> None:
+        super()._on_disconnect(*details)
+        if not self._connected.done():  # or we would wait out the timeout
+            self._connected.set_exception(_NoAnswer("the broker closed the connection"))
+
+    def _on_socket_register_write(self, *_: Any) -> None:
+        if not self._sending:
+            self._loop.call_soon_threadsafe(self._await_writable)
+
+    def _await_writable(self) -> None:
+        # By now the socket may be closed, and its number may be another's.
+        if (connection := self._client.socket()) and self.congested:
+            self._loop.add_writer(connection.fileno(), self._client.loop_write)

@@ -1,0 +1,53 @@
+"""Getting stored messages through a broker that may refuse them."""
+
+import asyncio
+import json
+from typing import NoReturn
+
+from obewatch.outputs.mqtt.connection import TOO_LARGE, Connection
+from obewatch.store.outbox import Outbox, QueuedMessage
+
+ROUTE = "mqtt"
+RETRY_S = 2.0
+SUSPICIOUS = 3  # links that end on one message: MQTT 3 has no other way to say it is too large
+
+_SHORTENED = "Shortened to fit the broker; the API has the whole document"
+
+
+def shortened(payload: str, steps: int) -> str:
+    """An event without its spectra, and then without its sensors too."""
+    document = json.loads(payload)
+    for sensor in document["sensors"]:
+        for component in sensor["components"]:
+            component["spectrum"] = component["fourier"] = None
+    if steps > 1:
+        document |= {"sensors": [], "reasons": document["reasons"][:5], "advisories": []}
+    document["notes"].append(_SHORTENED)
+    return json.dumps(document, ensure_ascii=False, separators=(",", ":"))
+
+
+class Delivery:
+    """One at a time and in order, so no large event may hold up the alarms behind it."""
+
+    def __init__(self, outbox: Outbox, prefix: str) -> None:
+        self._outbox, self._prefix = outbox, prefix
+        self._unanswered = 0  # tries of the oldest letter
+
+    async def run(self, link: Connection) -> NoReturn:
+        """A broker that stops answering is found out by the keepalive."""
+        while True:
+            letter = await self._outbox.next(ROUTE)
+            steps, self._unanswered = self._unanswered // SUSPICIOUS, self._unanswered + 1
+            while refusal := await self._send(link, letter, steps):
+                if refusal == TOO_LARGE and letter.kind == "event" and steps < 2:
+                    steps += 1
+                else:
+                    await asyncio.sleep(RETRY_S)
+            self._outbox.done(letter)
+            self._unanswered = 0
+
+    async def _send(self, link: Connection, letter: QueuedMessage, steps: int) -> str | None:
+        payload = letter.payload
+        if steps and letter.kind == "event":
+            payload = await asyncio.to_thread(shortened, payload, steps)
+        return await link.deliver(self._prefix + letter.kind, payload)

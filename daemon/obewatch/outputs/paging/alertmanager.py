@@ -1,0 +1,165 @@
+"""Alertmanager's API, version 2.
+
+A real alert is never resolved from here, because the other daemon of a pair may still hold it.
+It is renewed while its alarm is active, and lapses `resolve_timeout` after the last daemon lets
+go. It carries no times either, so a wrong clock cannot make it arrive already over.
+"""
+
+import asyncio
+import base64
+import os
+import secrets
+import ssl
+import time
+from collections.abc import Sequence
+from typing import NotRequired, TypedDict
+
+import aiohttp
+
+from obewatch.core.messages import Alarm, AlarmKind, Origin
+from obewatch.core.settings.paging import AlertmanagerRoute
+from obewatch.core.times import now
+from obewatch.errors import InputError
+from obewatch.outputs.paging import wording
+from obewatch.outputs.paging.occurrences import Occurrences
+from obewatch.outputs.paging.route import Undelivered
+
+TIMEOUT_S = 5.0
+NOTICE_S = 2.0  # an alert that is resolved before Alertmanager has passed it on pages nobody
+
+# Each drill or test is news to Alertmanager, and the same news to every member of a cluster.
+_RUN = secrets.token_hex(4)
+
+
+class Alert(TypedDict):
+    labels: dict[str, str]
+    annotations: dict[str, str]
+    generatorURL: NotRequired[str]
+    endsAt: NotRequired[str]
+
+
+def alert_name(kind: AlarmKind) -> str:
+    return f"Obewatch{kind.title().replace('_', '')}"
+
+
+def labels_of(alarm: Alarm, occurrences: Occurrences) -> dict[str, str]:
+    """Only what two daemons at one site agree on: no instance, no event id and no time."""
+    labels = {
+        "alertname": alert_name(alarm.kind),
+        "site": alarm.site,
+        "severity": alarm.severity,
+        "via": "push",
+    }
+    subject = alarm.subject or ""
+    if alarm.event_id:
+        subject = subject.replace(alarm.event_id, "").strip(" :/")
+        labels["occurrence"] = str(occurrences.number(alarm))
+    if subject:
+        labels["subject"] = subject
+    return _set_apart(labels, "DRILL") if alarm.drill else labels
+
+
+def _set_apart(labels: dict[str, str], mark: str) -> dict[str, str]:
+    """Whether a site groups and inhibits by name or by site, this matches no real alert."""
+    marked = {key: f"{mark} {labels[key]}" for key in ("alertname", "site")}
+    return labels | marked | {"drill": "true", "run": _RUN}
+
+
+class AlertmanagerPages:
+    def __init__(
+        self, settings: AlertmanagerRoute, dashboard_url: str | None, occurrences: Occurrences
+    ) -> None:
+        self.name = settings.name
+        self._settings, self._dashboard_url = settings, dashboard_url
+        self._occurrences = occurrences
+        self._tls = settings.tls_context()
+        scheme = "https" if settings.tls else "http"
+        self._url = f"{scheme}://{settings.address}{settings.path_prefix}/api/v2/alerts"
+        self._drill_alerts: dict[str, Alert] = {}
+        self._noticed_at = 0.0
+
+    async def send(self, alarms: Sequence[Alarm]) -> None:
+        """With no alarms, this only proves that Alertmanager would take one."""
+        alerts = [self._alert(alarm) for alarm in alarms]
+        drilled = {str(alert["labels"]): alert for alert in alerts if "drill" in alert["labels"]}
+        news = drilled.keys() - self._drill_alerts.keys()
+        self._drill_alerts |= drilled
+        await self._post(alerts)
+        if news:
+            self._noticed_at = time.monotonic() + NOTICE_S
+
+    async def send_test(self, origin: Origin) -> None:
+        named = {"alertname": "ObewatchPaging", "site": origin["site"], "via": "push"}
+        words = {"summary": wording.test_title(origin), "description": wording.test_body(origin)}
+        severity = min(self._settings.severities)  # "critical", if the route takes it
+        labels = _set_apart(named | {"severity": severity}, "TEST")
+        await self._post([Alert(labels=labels, annotations=words)])
+
+    async def end_drill(self) -> None:
+        if self._drill_alerts:
+            await asyncio.sleep(self._noticed_at - time.monotonic())
+            end = now().isoformat()
+            await self._post([{**alert, "endsAt": end} for alert in self._drill_alerts.values()])
+
+    def _alert(self, alarm: Alarm) -> Alert:
+        annotations = {
+            "summary": wording.title(alarm),
+            "description": wording.body([alarm]),
+            "instance": alarm.instance,
+            "state": alarm.state,
+        }
+        if alarm.event_id:
+            annotations["event_id"] = alarm.event_id
+        alert = Alert(labels=labels_of(alarm, self._occurrences), annotations=annotations)
+        if self._dashboard_url:
+            alert["generatorURL"] = self._dashboard_url
+        return alert
+
+    def _headers(self) -> dict[str, str]:
+        if self._settings.username:
+            login = f"{self._settings.username}:{self._settings.password()}"
+            return {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}
+        token = self._settings.token()
+        return {"Authorization": f"Bearer {token}"} if token else {}
+
+    async def _post(self, alerts: list[Alert]) -> None:
+        try:
+            async with (
+                asyncio.timeout(TIMEOUT_S),
+                aiohttp.ClientSession(headers=self._headers()) as session,
+                # A redirect would turn the POST into a GET, whose success means nothing.
+                session.post(
+                    self._url, json=alerts, ssl=self._tls or True, allow_redirects=False
+                ) as answer,
+            ):
+                status, content_type = answer.status, answer.content_type
+        except (InputError, aiohttp.ClientError, OSError) as error:
+            raise Undelivered(f"{self._settings.address}: {_cause(error)}") from None
+        if status // 100 != 2:
+            advice = {
+                401: "; check the login",
+                403: "; check the login",
+                404: "; check path_prefix",
+            }
+            raise Undelivered(
+                f"{self._settings.address} answered HTTP {status}{advice.get(status, '')}"
+            )
+        if content_type == "text/html":
+            raise Undelivered(f"{self._settings.address} answered a web page, not as Alertmanager")
+
+
+def _cause(error: Exception) -> str:
+    """aiohttp's own texts can quote the request's headers."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, TimeoutError):
+        return f"no answer within {TIMEOUT_S:g} s"
+    if isinstance(error, ssl.CertificateError):
+        return "its certificate is not trusted for this name; check ca_file"
+    if isinstance(error, ssl.SSLError):
+        return "the TLS handshake failed"
+    if isinstance(error, aiohttp.ClientConnectorDNSError):
+        return "the host name was not found"
+    if isinstance(error, aiohttp.ClientConnectorError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return "the connection broke"

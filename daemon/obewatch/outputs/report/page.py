@@ -1,0 +1,75 @@
+"""The event report: one HTML file that needs nothing else."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from obewatch.core.messages import EventDocument, SensorResult
+from obewatch.core.times import now
+from obewatch.engine.event.reasons import figures
+from obewatch.engine.evidence import Evidence
+from obewatch.outputs.report import provenance, wording
+from obewatch.outputs.report.plots import SensorPlots
+from obewatch.version import __version__
+
+MAX_DETAILED = 8  # sensors with their own checks and plots; the tables have them all
+
+
+def report_html(evidence: Evidence) -> str:
+    document, config = evidence.document, evidence.config
+    detailed = _detailed(document)
+    recorded = [s for s in detailed if any(c.id in evidence.motions for c in s.components)]
+    page = _environment().get_template("report.html")
+    html = page.render(
+        document=document,
+        obe=config.obe,
+        detailed=detailed,
+        plots=[(sensor, SensorPlots(evidence, sensor).draw()) for sensor in recorded],
+        coverage={name: provenance.Coverage.of(each) for name, each in evidence.motions.items()},
+        findings=list(provenance.findings(document)),
+        calibrations=list(provenance.calibrations(evidence)),
+        settings=provenance.settings(config),
+        sensor_settings=provenance.sensor_settings(config),
+        design_tables=provenance.design_tables(config),
+        self_test=evidence.self_test,
+        files=evidence.files,
+        made_at=now(),
+        version=__version__,
+    )
+    return html.encode(errors="replace").decode()  # a file's name may hold stray bytes
+
+
+def _detailed(document: EventDocument) -> list[SensorResult]:
+    """Voters first: those that bear the verdict out, then dissenters, the most shaken leading."""
+
+    def weight(sensor: SensorResult) -> tuple[bool, bool, bool, float]:
+        shaking = max((each.spectrum_ratio or 0 for each in sensor.components), default=0)
+        votes = sensor.role == "free-field"
+        return votes, sensor.verdict == document.verdict, sensor.verdict == "exceeded", shaking
+
+    return sorted(document.sensors, key=weight, reverse=True)[:MAX_DETAILED]
+
+
+def _css_string(text: str) -> Markup:
+    escaped = "".join(c if c.isascii() and c.isalnum() else f"\\{ord(c):06x} " for c in text)
+    return Markup(f'"{escaped}"')
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("obewatch.outputs.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"wording": wording, "figures": figures}
+    environment.filters |= {
+        "code": wording.code,
+        "css_string": _css_string,
+        "date_and_time": wording.date_and_time,
+        "number": wording.number,
+        "tenths": wording.tenths,
+        "time_of_day": wording.time_of_day,
+        "words": wording.words,
+    }
+    return environment

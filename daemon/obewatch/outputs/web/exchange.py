@@ -1,0 +1,38 @@
+"""What every handler needs to read a request and to answer it."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel
+
+from obewatch.core.text import quoted
+from obewatch.outputs.web.monitor import Monitor
+
+API = "/api/v1"
+MONITOR = web.AppKey("monitor", Monitor)
+
+T = TypeVar("T")
+
+
+def json_array(messages: Iterable[BaseModel]) -> str:
+    return f"[{','.join(message.model_dump_json() for message in messages)}]"
+
+
+def reply(content: BaseModel | Iterable[BaseModel]) -> web.Response:
+    text = content.model_dump_json() if isinstance(content, BaseModel) else json_array(content)
+    return web.json_response(text=text)
+
+
+def found(value: T | None, what: str, name: str) -> T:
+    if value is None:
+        raise web.HTTPNotFound(text=f"there is no {what} {quoted(name, 80)}")
+    return value
+
+
+def count(request: web.Request, name: str, default: int, most: int) -> int:
+    """A query parameter that says how many."""
+    text = request.query.get(name, str(default))
+    if not (text.isascii() and text.isdigit() and len(text) < 10 and 1 <= int(text) <= most):
+        raise web.HTTPBadRequest(text=f"{name}: give a whole number from 1 to {most}")
+    return int(text)

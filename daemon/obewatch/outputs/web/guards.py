@@ -1,0 +1,88 @@
+"""What stands between a request and its handler.
+
+Operators browse other sites with the browser that shows the dashboard. The token travels in a
+header, never in a cookie, so that such a site has nothing to borrow.
+"""
+
+import hmac
+from ipaddress import IPv4Address, IPv6Address, ip_address
+
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler, Middleware
+
+from obewatch.outputs.web.bodies import Problem
+from obewatch.outputs.web.exchange import API
+
+HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+
+async def add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers[hdrs.SERVER] = "obewatch"
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
+@web.middleware
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        if request.path.startswith(API):
+            error.text = Problem(error=error.text or error.reason).model_dump_json()
+            error.content_type = "application/json"
+        raise
+
+
+def _literal(host: str) -> IPv4Address | IPv6Address | None:
+    try:
+        return ip_address(host)
+    except ValueError:
+        return None
+
+
+def own_names(listen_host: str) -> Middleware:
+    """On loopback, answer to no name that someone else's DNS could point here."""
+    address = _literal(listen_host)
+    private = address.is_loopback if address else listen_host.lower() == "localhost"
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host = request.headers.get(hdrs.HOST, "localhost").lower()
+        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        if private and name != "localhost" and _literal(name) is None:
+            raise web.HTTPMisdirectedRequest(
+                text="on loopback, obewatch answers only to localhost or an IP address"
+            )
+        return await handler(request)
+
+    return guard
+
+
+def token_to_change(token: str) -> Middleware:
+    expected = token.strip().encode(errors="surrogateescape")
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.method not in (hdrs.METH_GET, hdrs.METH_HEAD):
+            scheme, _, given = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
+            offered = given.strip().encode(errors="surrogateescape")
+            if not (
+                scheme.lower() == "bearer" and offered and hmac.compare_digest(offered, expected)
+            ):
+                raise web.HTTPUnauthorized(
+                    text="a change needs the site's token, as Authorization: Bearer TOKEN",
+                    headers={hdrs.WWW_AUTHENTICATE: "Bearer"},
+                )
+        return await handler(request)
+
+    return guard

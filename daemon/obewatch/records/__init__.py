@@ -1,1 +1,0 @@
-"""Waveforms and their calibration, from the wire and from files."""

@@ -1,0 +1,60 @@
+"""Recordings cut into short records, as a digitiser would have sent them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from obewatch.core.packet import Packet
+from obewatch.inputs.miniseed import encode
+from obewatch.rehearsal.replay.ring import label
+
+_V2_CODE_WIDTHS = (2, 5, 2, 3)
+
+
+def repack(
+    packets: Iterable[Packet],
+    packet_s: float = 1.0,
+    shift_ns: int = 0,
+    *,
+    length: int = 512,
+    version: int = 2,
+) -> list[bytes]:
+    """Records of at most `packet_s` seconds, in order of their end times.
+
+    A channel whose codes are too long for miniSEED 2 comes as miniSEED 3. Shift by whole seconds
+    to keep standardized CAV, whose windows are UTC seconds, the same.
+    """
+    records: list[bytes] = []
+    for run in _runs(packets):
+        codes = zip(run.channel.split("."), _V2_CODE_WIDTHS, strict=True)
+        fits = all(len(code) <= width for code, width in codes)
+        run.start_ns += shift_ns
+        for piece in run.split(max(1, round(packet_s * run.rate_hz))):
+            records += encode(piece, length=length, version=version if fits else 3)
+    return sorted(records, key=lambda record: label(record).end_ns)
+
+
+def _runs(packets: Iterable[Packet]) -> Iterator[Packet]:
+    """Packets joined wherever that changes no sample's time by more than a microsecond."""
+    runs: list[list[Packet]] = []
+    samples = 0
+    for packet in sorted(packets, key=lambda packet: (packet.channel, packet.start_ns)):
+        head = runs[-1][0] if runs else None
+        if head and _alike(head, packet) and abs(head.time_ns(samples) - packet.start_ns) <= 1000:
+            runs[-1].append(packet)
+            samples += len(packet.counts)
+        else:
+            runs.append([packet])
+            samples = len(packet.counts)
+    for run in runs:
+        yield replace(run[0], counts=np.concatenate([packet.counts for packet in run]))
+
+
+def _alike(a: Packet, b: Packet) -> bool:
+    return (
+        a.channel == b.channel
+        and a.rate_hz == b.rate_hz
+        and a.counts.dtype == b.counts.dtype
+        and a.time_questionable == b.time_questionable
+    )

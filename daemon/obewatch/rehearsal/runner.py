@@ -1,0 +1,124 @@
+"""Plays motion to a daemon as sensors would, and then keeps them alive at rest."""
+
+import asyncio
+import math
+import socket
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obewatch.core.calibration import Calibration, Epoch
+from obewatch.core.packet import Packet, sensor_of
+from obewatch.core.settings.connections import Source
+from obewatch.core.settings.site import Config
+from obewatch.core.units import NS
+from obewatch.engine.channel.buffer import runs_of
+from obewatch.inputs.miniseed import encode
+from obewatch.rehearsal.replay.server import ReplayServer
+from obewatch.service.run import RunningDaemon, served
+
+COUNTS_PER_G = 2**21
+NOISE_G = 2e-5
+LOOPBACK = "127.0.0.1"
+
+
+@dataclass(frozen=True)
+class Track:
+    """What one channel feels, from the start of the play. NaN is a gap."""
+
+    rate_hz: float
+    vertical: bool
+    acceleration_g: NDArray[np.floating]
+
+
+class Stage:
+    def __init__(self, tracks: Mapping[str, Track], speed: float, after_s: float) -> None:
+        """The tracks and `after_s` of quiet go at `speed`, from far enough back to end just now."""
+        self.over = asyncio.Event()
+        self._tracks, self._speed = tracks, speed
+        longest_s = max(len(track.acceleration_g) / track.rate_hz for track in tracks.values())
+        self._length_s = math.ceil(longest_s + after_s)
+        self._noise = np.random.default_rng(0)
+        self._began_s, self._start_s = 0.0, 0
+
+    @asynccontextmanager
+    async def daemon(self, config: Config, *, drill: bool) -> AsyncIterator[RunningDaemon]:
+        """A daemon with these settings, but this stage as its only source. It is ready."""
+        calibration: dict[str, Calibration] = {
+            sensor.id: {
+                name: [Epoch(1 / COUNTS_PER_G, track.vertical, origin="played by obewatch")]
+                for name, track in self._tracks.items()
+                if sensor_of(name) == sensor.id
+            }
+            for sensor in config.sensors
+        }
+        stop = asyncio.Event()
+        async with ReplayServer(speed=0) as self._server:
+            source = Source(name="stage", address=f"{LOOPBACK}:{self._server.port}")
+            late_s = config.health.late_after_s + self._length_s
+            update = {
+                "sources": [source],
+                "sensors": [s.model_copy(update={"source": None}) for s in config.sensors],
+                "health": config.health.model_copy(update={"late_after_s": late_s}),
+            }
+            async with served(
+                config.model_copy(update=update), calibration, drill=drill
+            ) as running:
+                task = asyncio.create_task(running.daemon.run(stop))
+                # If the daemon dies, so does whatever is waiting for it.
+                host = asyncio.current_task()
+                task.add_done_callback(lambda _: stop.is_set() or (host and host.cancel()))
+                try:
+                    await running.daemon.ready.wait()
+                    yield running
+                finally:
+                    stop.set()
+                    await task
+
+    async def play(self) -> None:
+        """Until it is cancelled."""
+        self._began_s = time.time()
+        self._start_s = math.floor(self._began_s + self._length_s / self._speed) - self._length_s
+        for second in count():
+            await asyncio.sleep(self._due_s(second + 1) - time.time())
+            if second > self._length_s + 60 and second % 60 == 0:
+                self._server.forget()
+            for name, track in self._tracks.items():
+                for packet in self._packets(name, track, second):
+                    for record in encode(packet, version=3):
+                        self._server.append(record)
+            if second + 1 == self._length_s:
+                self.over.set()
+
+    def played_at_s(self, sample_s: float) -> float:
+        """When the sample with this time was felt."""
+        return self._due_s(sample_s - self._start_s)
+
+    def _due_s(self, position_s: float) -> float:
+        hurried_s = min(position_s, self._length_s)
+        return self._began_s + hurried_s / self._speed + position_s - hurried_s
+
+    def _packets(self, name: str, track: Track, second: int) -> list[Packet]:
+        first, stop = (math.ceil(edge * track.rate_hz) for edge in (second, second + 1))
+        samples_g = self._noise.normal(0, NOISE_G, stop - first)
+        shaking_g = track.acceleration_g[first:stop]
+        samples_g[: len(shaking_g)] += shaking_g
+        counts = np.rint(np.nan_to_num(samples_g) * COUNTS_PER_G).astype(np.int32)
+        start_ns = self._start_s * NS + round(first * NS / track.rate_hz)
+        packet = Packet(name, start_ns, track.rate_hz, counts)
+        return [packet.cut(*run) for run in runs_of(np.isfinite(samples_g))]
+
+
+def free_port(wanted: int = 0) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((LOOPBACK, wanted))
+        except OSError:
+            probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
