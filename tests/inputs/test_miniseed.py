@@ -1,4 +1,6 @@
 import io
+import struct
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import obspy
@@ -12,6 +14,26 @@ from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, decode, encode,
 from tests.inputs.files.samples import START_NS, packets
 
 RECORD = encode(packets()[0].cut(0, 100))[0]
+
+
+def written_by_obspy(seed, bits, encoding, length, start_s=1.7e9 + 0.123456):
+    """A trace of random samples of up to `bits` bits, and its records."""
+    random = np.random.default_rng(seed)
+    sizes = 2 ** random.integers(0, bits + 1, 300).repeat(5)
+    trace = obspy.Trace(random.integers(-sizes, sizes).astype(np.int32))
+    trace.id, trace.stats.sampling_rate = "XX.A..HNE", 200
+    trace.stats.starttime = obspy.UTCDateTime(start_s)
+    trace.write(file := io.BytesIO(), "MSEED", encoding=encoding, reclen=length)
+    return trace, list(split_records(file.getvalue()))
+
+
+def outcome(record):
+    try:
+        packet = decode(record)
+    except (CorruptRecord, NotWaveform) as error:
+        return type(error)
+    header = packet.channel, packet.start_ns, packet.rate_hz, packet.time_questionable
+    return *header, packet.counts.dtype, packet.counts.tobytes()
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -91,3 +113,67 @@ def test_a_damaged_header_raises_only_our_errors(changes):
         return
     assert len(packet.counts) > 0
     assert packet.rate_hz > 0
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    st.integers(0, 1000),
+    st.integers(0, 27),
+    st.sampled_from(["STEIM1", "STEIM2"]),
+    st.sampled_from([256, 512, 4096]),
+    st.floats(0, 2.7e9),
+)
+def test_steim_differences_of_any_width_are_decoded(seed, bits, encoding, length, start_s):
+    trace, records = written_by_obspy(seed, bits, encoding, length, start_s)
+    received = [decode(record) for record in records]
+    np.testing.assert_array_equal(np.concatenate([p.counts for p in received]), trace.data)
+    assert {(p.channel, p.rate_hz) for p in received} == {(trace.id, 200.0)}
+    assert abs(received[0].start_ns - trace.stats.starttime.ns) <= 1000
+
+
+def test_a_time_correction_is_applied():
+    record = written_by_obspy(3, 10, "STEIM2", 512)[1][0]
+    corrected = record[:40] + struct.pack(">i", -5) + record[44:]
+    assert decode(corrected).start_ns == decode(record).start_ns - 500_000
+
+
+@pytest.mark.parametrize("encoding", ["STEIM1", "STEIM2"])
+def test_any_change_to_one_byte_is_decoded_or_refused_and_spoils_no_other_record(encoding):
+    record = written_by_obspy(1, 20, encoding, 256)[1][1]
+    expected = outcome(record)
+    for at in range(len(record)):
+        for value in range(256) if at < 80 else (0, 1, 0x40, 0x80, 0xC0, 0xFF):
+            outcome(record[:at] + bytes([value]) + record[at + 1 :])
+            assert outcome(record) == expected, (at, value)
+
+
+@settings(max_examples=1000, derandomize=True, deadline=None)
+@given(st.dictionaries(st.integers(0, 255), st.integers(0, 255), max_size=6), st.integers(0, 600))
+def test_a_damaged_record_takes_nothing_from_the_record_before(changes, length):
+    record = encode(packets()[1].cut(0, 100), length=256)[0]
+    record = bytes(changes.get(at, byte) for at, byte in enumerate(record))
+    for damaged in (record, (record * 3)[:length]):
+        decode(RECORD)
+        with ThreadPoolExecutor(1) as new_thread:
+            assert outcome(damaged) == new_thread.submit(outcome, damaged).result()
+
+
+def test_a_record_without_samples_is_not_a_waveform():
+    decode(RECORD)
+    with pytest.raises(NotWaveform):
+        decode(RECORD[:30] + bytes(2) + RECORD[32:])
+
+
+def test_threads_decode_at_the_same_time():
+    records = written_by_obspy(4, 20, "STEIM2", 256)[1] * 50
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(outcome, records)) == list(map(outcome, records))
+
+
+def test_real_records_give_the_samples_that_obspy_reads(records):
+    for path in records.glob("*/*.mseed"):
+        received = [decode(record) for record in split_records(path.read_bytes())]
+        for trace_id in {packet.channel for packet in received}:
+            ours = [packet.counts for packet in received if packet.channel == trace_id]
+            theirs = [trace.data for trace in obspy.read(path) if trace.id == trace_id]
+            np.testing.assert_array_equal(np.concatenate(ours), np.concatenate(theirs))

@@ -1,6 +1,7 @@
 """miniSEED 2 and 3 records to packets and back."""
 
 import struct
+import threading
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -15,8 +16,8 @@ MAX_RECORD_BYTES = 1 << 20
 
 _V2_HEADER, _V3_HEADER = 48, 40
 _TIME_QUESTIONABLE = 0x02
-# Some digitisers miscount their blockettes. Every other complaint puts the samples in doubt.
-_HARMLESS = "Number of blockettes"
+# Some digitisers miscount their blockettes. Any other libmseed warning puts the samples in doubt.
+_HARMLESS_WARNING = "Number of blockettes"
 
 
 class CorruptRecord(ObewatchError):
@@ -24,7 +25,17 @@ class CorruptRecord(ObewatchError):
 
 
 class NotWaveform(ObewatchError):
-    """A sound record that holds no samples: a log, or a state-of-health note."""
+    """A valid record that holds no samples, such as a log or a state-of-health record."""
+
+
+class _PerThread(threading.local):
+    """Each thread decodes into one libmseed record, which is faster than making one each time."""
+
+    def __init__(self) -> None:
+        self.record = MS3Record()
+
+
+_per_thread = _PerThread()
 
 
 def record_length(buffer: bytes | bytearray, offset: int = 0) -> int | None:
@@ -41,7 +52,7 @@ def record_length(buffer: bytes | bytearray, offset: int = 0) -> int | None:
         raise CorruptRecord("not a miniSEED header")
     if have < _V2_HEADER:
         return None
-    # miniSEED 2 has no byte-order mark, but a first blockette is always near the header.
+    # miniSEED 2 has no byte-order mark, but the first blockette's offset is always under 256.
     order = ">" if buffer[offset + 46] == 0 else "<"
     (at,) = struct.unpack_from(order + "H", buffer, offset + 46)
     previous = _V2_HEADER - 1
@@ -76,21 +87,22 @@ def _channel(source_id: str) -> str:
 def decode(record: bytes) -> Packet:
     """One record's samples. Raises CorruptRecord or NotWaveform."""
     try:
-        parsed = MS3Record.parse(record, unpack_data=True)
-        # Damaged Steim frames decode to wrong samples without raising; only this tells.
-        complaints = [text for text in pymseed.get_error_messages() if _HARMLESS not in text]
+        parsed = _per_thread.record.parse_into(record, unpack_data=True)
         channel = _channel(parsed.sourceid)
     except (pymseed.PymseedError, ValueError) as error:
         raise CorruptRecord(str(error)) from None
-    if complaints:
-        raise CorruptRecord(complaints[0])
-    rate_hz = parsed.samprate
-    if rate_hz == 0 or parsed.sampletype not in ("i", "f", "d") or parsed.numsamples == 0:
+    # Damaged Steim frames decode to wrong samples without raising. libmseed only logs a warning.
+    for warning in pymseed.get_error_messages():
+        if _HARMLESS_WARNING not in warning:
+            raise CorruptRecord(warning)
+    rate_hz, samples = parsed.samprate, parsed.datasamples
+    if rate_hz == 0 or samples.format not in ("i", "f", "d"):  # text and empty records give bytes
         raise NotWaveform(f"{channel} holds no samples")
     if not 1e-6 < rate_hz < 1e6:
         raise CorruptRecord(f"{channel} has an impossible sample rate of {rate_hz:g}")
     questionable = bool(parsed.flags & _TIME_QUESTIONABLE)
-    return Packet(channel, parsed.starttime, rate_hz, parsed.np_datasamples.copy(), questionable)
+    counts = np.frombuffer(samples, samples.format).copy()  # the next record overwrites `samples`
+    return Packet(channel, parsed.starttime, rate_hz, counts, questionable)
 
 
 def encode(packet: Packet, *, length: int = 512, version: int = 2) -> list[bytes]:

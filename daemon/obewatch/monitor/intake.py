@@ -9,8 +9,7 @@ from collections.abc import Callable
 from obewatch.core.packet import Packet
 from obewatch.engine.changes import Change
 from obewatch.engine.engine import Engine
-from obewatch.inputs.miniseed import CorruptRecord, NotWaveform
-from obewatch.inputs.steim import decode
+from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, decode
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.clock import Clock
 from obewatch.store.journal import Journal, JournalRecord

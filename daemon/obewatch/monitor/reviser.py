@@ -13,7 +13,7 @@ from obewatch.core.units import NS
 from obewatch.engine.changes import Change, Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.snapshot import Snapshot
-from obewatch.inputs.steim import decode
+from obewatch.inputs.miniseed import decode
 from obewatch.monitor.event_log import EventLog
 from obewatch.monitor.verdicts import Verdicts
 from obewatch.store.archive import stored_entries

@@ -15,8 +15,7 @@ from obewatch.core.units import GAL_PER_G, MS2_PER_G, NS
 from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.document import describe
-from obewatch.inputs.miniseed import encode
-from obewatch.inputs.steim import decode
+from obewatch.inputs.miniseed import decode, encode
 
 SENSOR, RATE_HZ, COUNTS_PER_G, START_S = "XX.TEST..HN", 200, 2**21, 1_000_000_000
 AMPLITUDE_G, FREQUENCY_HZ, DURATION_S = 0.1, 2.0, 10
