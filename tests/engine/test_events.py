@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from obewatch.core.times import now
 from obewatch.engine import window
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded
@@ -161,14 +162,14 @@ def test_the_sliding_window_holds_the_last_minute():
     rig, packets = Rig(), in_order(bursts(120, (20, 30), size_g=0.1, frequency_hz=2))
     sensor = rig.engine.sensors[SENSOR]
     rig.feed(packets[: 3 * 85]).engine.refresh(sensor)
-    live = window.live(sensor, ORIGIN, with_spectra=True)
+    live = window.live(sensor, ORIGIN, now(), with_spectra=True)
     assert live.components[0].cav_std_gs == pytest.approx(0.6366 / 2, rel=0.002)
     assert live.jma.a0_gal == pytest.approx(68.3, rel=0.02)
-    trace = window.traces(sensor, ORIGIN, 60).components[0]
+    trace = window.traces(sensor, ORIGIN, now(), 60).components[0]
     assert trace.high_g[:7] == pytest.approx([0.1] * 5 + [0, 0], abs=1e-3)
 
     rig.feed(packets[3 * 85 :]).engine.refresh(sensor)
-    live = window.live(sensor, ORIGIN, with_spectra=False)
+    live = window.live(sensor, ORIGIN, now(), with_spectra=False)
     assert (live.components[0].cav_std_gs, live.jma.intensity_class) == (0, "0")
 
 
@@ -193,7 +194,7 @@ def test_the_sliding_intensity_is_that_of_the_whole_window(name, every_s):
     for first in range(30, 270, 3 * every_s):
         rig.feed(packets[first - 3 * every_s if first > 30 else 0 : first]).engine.refresh(sensor)
         end_s = sensor.intensity.end_s
-        motions = [c.series.motion(end_s - 60, end_s) for c in sensor.channels.values()]
+        motions = [c.buffer.motion(end_s - 60, end_s) for c in sensor.channels.values()]
         assert sensor.intensity.a0_gal == pytest.approx(
             jma_a0_gal(*aligned(motions)), rel=0.005, abs=0.01
         )

@@ -71,7 +71,7 @@ def test_a_glitch_on_a_quiet_site_is_a_fault_and_no_earthquake(glitch, size_g, r
     for packet in packets:
         channel = rig.engine.sensors[SENSOR].channels[packet.channel]
         rest_g = packet.counts[-500:].mean() / COUNTS_PER_G
-        assert channel.series.baseline_g == pytest.approx(rest_g, abs=0.002)
+        assert channel.buffer.baseline_g == pytest.approx(rest_g, abs=0.002)
 
 
 @pytest.mark.parametrize("glitch", ["step and back", "quick transient", "wide spike"])

@@ -1,4 +1,4 @@
-from obewatch.engine.channel.layout import NEVER
+from obewatch.engine.channel.state import NEVER
 from obewatch.store.journal import Journal, JournalRecord
 
 

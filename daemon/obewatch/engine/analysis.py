@@ -12,10 +12,11 @@ from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
 from obewatch.core.units import NS
-from obewatch.engine.channel.buffer import RINGING, BufferSize, FilterState
-from obewatch.engine.channel.channel import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE
-from obewatch.engine.channel.layout import NEVER
-from obewatch.engine.channel.ring import MAX_PIECE_S
+from obewatch.engine.channel.buffer import BufferSize
+from obewatch.engine.channel.filter_state import OSCILLATOR_KEYS, FilterState
+from obewatch.engine.channel.ring import MAX_SEGMENT_S
+from obewatch.engine.channel.segment import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE
+from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.document import describe
 from obewatch.engine.event.event import Event, event_id
 from obewatch.engine.event.snapshot import Snapshot
@@ -55,7 +56,7 @@ class ReplayState:
     def at_rest(self) -> "ReplayState":
         """For other settings, whose oscillators may have other frequencies."""
         seeds = {
-            channel: {name: value for name, value in seed.items() if name not in RINGING}
+            channel: {name: value for name, value in seed.items() if name not in OSCILLATOR_KEYS}
             for channel, seed in self.seeds.items()
         }
         return replace(self, seeds=seeds)
@@ -143,20 +144,20 @@ def _run(
         (sum(p.end_ns - p.start_ns for p in each) / NS for each in mine.values()), default=0
     )
     breaks = max((sum(map(_breaks, each)) for each in mine.values()), default=0)
-    seconds = math.ceil(length_s * (1 + 2 * RATE_WOBBLE)) + 3 * MAX_PIECE_S
-    design = BufferSize(config, seconds, 2 * breaks, tracking=replica is not None)
+    seconds = math.ceil(length_s * (1 + 2 * RATE_WOBBLE)) + 3 * MAX_SEGMENT_S
+    size = BufferSize(config, seconds, 2 * breaks, tracks_baseline=replica is not None)
 
     ordered = {name: sorted(each, key=lambda p: p.start_ns) for name, each in mine.items()}
     trigger_g = config.events.trigger_g
     seeds = (
         replica.seeds if replica else {n: _seed(e, ours[n], trigger_g) for n, e in ordered.items()}
     )
-    sensor = Sensor(settings, ours, design, 0.0, seeds)
+    sensor = Sensor(settings, ours, size, 0.0, seeds)
     for name, each in ordered.items():
         channel = sensor.add_channel(name, 0.0)
         for packet in each:
-            for piece in channel.pieces(packet, 0.0):
-                channel.take(piece, in_event=True)
+            for segment in channel.segments(packet, 0.0):
+                channel.add(segment, in_event=True)
         channel.flush()
     return sensor
 

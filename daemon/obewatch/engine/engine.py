@@ -13,10 +13,11 @@ from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
 from obewatch.engine.changes import Change, Closed, Exceeded, Late, Opened
-from obewatch.engine.channel.buffer import BufferSize, Piece, Progress
+from obewatch.engine.channel.buffer import BufferSize, Progress
 from obewatch.engine.channel.channel import Channel
-from obewatch.engine.channel.layout import NEVER, REWOUND
 from obewatch.engine.channel.ring import ALLOWANCE_NS
+from obewatch.engine.channel.segment import Segment
+from obewatch.engine.channel.state import NEVER, REWOUND
 from obewatch.engine.event import waiting
 from obewatch.engine.event.event import Event, event_id
 from obewatch.engine.event.snapshot import Snapshot
@@ -32,9 +33,9 @@ class Engine:
         """`calibration` is by sensor id."""
         events = config.events
         seconds = events.pre_event_s + events.max_event_s + events.post_event_s + SPARE_S
-        design = BufferSize(config, seconds, spare_rows=seconds // 4)
+        size = BufferSize(config, seconds, spare_rows=seconds // 4)
         self.config = config
-        self.sensors = {s.id: Sensor(s, calibration[s.id], design, now_s) for s in config.sensors}
+        self.sensors = {s.id: Sensor(s, calibration[s.id], size, now_s) for s in config.sensors}
         self.due: dict[str, Sensor] = {}  # whose sliding window has moved on
         self._order = list(self.sensors.values())
         self._channels: dict[str, tuple[Sensor, Channel]] = {}
@@ -51,25 +52,25 @@ class Engine:
 
     def ends_ns(self) -> dict[str, int]:
         """When each channel's next sample is due."""
-        return {name: c.series.end_ns for name, (_, c) in self._channels.items() if c.series}
+        return {name: c.buffer.end_ns for name, (_, c) in self._channels.items() if c.buffer}
 
     def feed(self, packet: Packet, now_s: float) -> list[Change]:
         """Take a packet of a channel that the engine `knows`."""
         sensor, channel = self._channels.get(packet.channel) or self._add(packet.channel, now_s)
-        for piece in channel.pieces(packet, now_s):
-            start_s, reached_s = piece.start_ns // NS, channel.summed_ns // NS
+        for segment in channel.segments(packet, now_s):
+            start_s, reached_s = segment.start_ns // NS, channel.summed_ns // NS
             in_event = start_s < reached_s and any(
                 not event.sealed for event in self._timeline.overlapping(start_s, start_s + 1)
             )
             if self.open_events:
                 self._keep(channel)
-            progress = channel.take(piece, in_event)
+            progress = channel.add(segment, in_event)
             if progress.from_s != NEVER:
-                self._advance(sensor, channel, progress, piece, now_s)
+                self._advance(sensor, channel, progress, segment, now_s)
                 if progress.until_ns // NS != reached_s:
                     self.due[sensor.id] = sensor
-            while channel.too_late:
-                self._late(*channel.too_late.pop())
+            while channel.unplaced_spans:
+                self._late(*channel.unplaced_spans.pop())
         return self.take_changes()
 
     def tick(self, now_s: float) -> list[Change]:
@@ -78,7 +79,7 @@ class Engine:
         for _, channel in self._channels.values():
             # A feed that dies in an earthquake's first swings leaves them with the guard.
             just_silent = self._silent_s < channel.heard_s <= silent_s
-            if just_silent and channel.series and (onset_ns := channel.series.held_onset_ns()):
+            if just_silent and channel.buffer and (onset_ns := channel.buffer.held_onset_ns()):
                 self._timeline.place((onset_ns + ALLOWANCE_NS) // NS, onset_ns, now_s)
         self._silent_s = silent_s
         for event in list(self.open_events):
@@ -141,14 +142,14 @@ class Engine:
     def _keep(self, channel: Channel) -> None:
         """Copy a channel's part in an open event before its ring overwrites it."""
         for event in self.open_events:
-            series = channel.series
-            if series and event.start_s < series.keeps_from_s and not event.tally(channel).kept:
-                event.needs_journal |= series.lost_before_s() > event.start_s
+            buffer = channel.buffer
+            if buffer and event.start_s < buffer.keeps_from_s and not event.tally(channel).kept:
+                event.needs_journal |= buffer.lost_before_s() > event.start_s
                 event.tally(channel).keep(event.start_s, event.stop_s)
 
     def _still_held(self, event: Event) -> bool:
-        series = (channel.series for _, channel in self._channels.values() if channel.series)
-        return all(each.lost_before_s() <= event.start_s for each in series)
+        buffer = (channel.buffer for _, channel in self._channels.values() if channel.buffer)
+        return all(each.lost_before_s() <= event.start_s for each in buffer)
 
     def _late(self, start_ns: int, end_ns: int) -> None:
         self._changes.append(Late(start_ns, end_ns))
@@ -160,15 +161,15 @@ class Engine:
         sensor: Sensor,
         channel: Channel,
         progress: Progress,
-        piece: Piece | None,
+        segment: Segment | None,
         now_s: float,
     ) -> None:
         timeline, stop_s = self._timeline, (progress.until_ns - ALLOWANCE_NS - 1) // NS + 1
         rewound = progress.flags & REWOUND
         if progress.from_s < timeline.closed_until_s:
             new_s = progress.from_s, stop_s
-            if rewound and piece:  # what followed it was only run again
-                new_s = piece.start_ns // NS, piece.end_ns // NS + 1
+            if rewound and segment:  # what followed it was only run again
+                new_s = segment.start_ns // NS, segment.end_ns // NS + 1
             for event in timeline.overlapping(*new_s):
                 if not event.open:
                     timeline.revise(event, *new_s)
@@ -211,7 +212,7 @@ class Engine:
             event.exceeded_ns = ns
             self._changes.append(Exceeded(event))
         channels = [channel for _, channel in self._channels.values()]
-        event.sealed = event.needs_journal or any(channel.earlier for channel in channels)
+        event.sealed = event.needs_journal or any(channel.earlier_buffers for channel in channels)
         event.tallies.clear()
         self._timeline.move(event, to_open=False)
         self._changes.append(Closed(event, snapshot))
@@ -219,4 +220,4 @@ class Engine:
             self._changes.append(Late(event.start_s * NS, event.stop_s * NS))
         if not self.open_events:
             for channel in channels:
-                channel.earlier.clear()
+                channel.earlier_buffers.clear()

@@ -7,7 +7,8 @@ from obewatch.core.messages import ChannelHealth, Fault, SensorHealth
 from obewatch.core.packet import code_of
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
-from obewatch.engine.channel.channel import ADVISED_RATE_HZ, Channel
+from obewatch.engine.channel.channel import Channel
+from obewatch.engine.channel.segment import ADVISED_RATE_HZ
 from obewatch.engine.sensor import Sensor
 
 # A passing fault is shown until this much of the channel's data, and of our time, has gone by.
@@ -82,15 +83,15 @@ def usable_voters(sensors: Iterable[Sensor], config: Config, now_s: float) -> in
 def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> SensorHealth:
     channels = []
     for name, faults in sorted(condition.faults.items()):
-        series = sensor.channels[name].series if name in sensor.channels else None
+        buffer = sensor.channels[name].buffer if name in sensor.channels else None
         channels.append(
             ChannelHealth(
                 id=name,
                 usable=name not in condition.unusable,
                 faults=list(faults),
-                rate_hz=series.rate_hz if series else None,
-                baseline_g=series.baseline_g if series else None,
-                data_age_s=round((wall_ns - series.end_ns) / NS, 3) if series else None,
+                rate_hz=buffer.rate_hz if buffer else None,
+                baseline_g=buffer.baseline_g if buffer else None,
+                data_age_s=round((wall_ns - buffer.end_ns) / NS, 3) if buffer else None,
             )
         )
     return SensorHealth(
@@ -103,25 +104,25 @@ def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> Senso
 
 
 def _faults(channel: Channel, config: Config, now_s: float, wall_ns: int) -> Iterator[Fault]:
-    series, settings = channel.series, config.health
+    buffer, settings = channel.buffer, config.health
     present: list[Fault] = [channel.refusal] if channel.refusal else []
     if channel.heard_s <= now_s - settings.stale_after_s:
         present += [] if channel.refusal else ["stale"]
-    elif series:
-        age_s = (wall_ns - series.end_ns) / NS - (now_s - channel.heard_s)
+    elif buffer:
+        age_s = (wall_ns - buffer.end_ns) / NS - (now_s - channel.heard_s)
         if age_s > settings.late_after_s:
             present.append("late")
         elif age_s < -settings.future_after_s:
             present.append("future_time")
-    if series and series.stuck:
+    if buffer and buffer.stuck:
         present.append("stuck")
-    if series and series.rate_hz < ADVISED_RATE_HZ:
+    if buffer and buffer.rate_hz < ADVISED_RATE_HZ:
         present.append("low_rate")
     yield from present
 
-    for fault, (seen_s, seen_ns) in list(channel.sightings.items()):
-        passed = series is not None and abs(series.end_ns - seen_ns) >= SHOWN_DATA_S * NS
+    for fault, (seen_s, seen_ns) in list(channel.faults.recent.items()):
+        passed = buffer is not None and abs(buffer.end_ns - seen_ns) >= SHOWN_DATA_S * NS
         if now_s - seen_s >= (SHOWN_S if passed or fault == "stuck" else SHOWN_DATA_S):
-            del channel.sightings[fault]
+            del channel.faults.recent[fault]
         elif fault not in present:
             yield fault

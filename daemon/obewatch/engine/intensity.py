@@ -28,10 +28,10 @@ class Intensity:
     def components(self) -> int:
         return len(self._sources)
 
-    def update(self, all_series: Sequence[ChannelBuffer], end_s: int) -> None:
+    def update(self, all_buffers: Sequence[ChannelBuffer], end_s: int) -> None:
         """Components at another rate than the first are left out."""
-        rate_hz = all_series[0].rate_hz
-        sources = [(each, each.backfills) for each in all_series if each.rate_hz == rate_hz]
+        rate_hz = all_buffers[0].rate_hz
+        sources = [(each, each.backfills) for each in all_buffers if each.rate_hz == rate_hz]
         size, new_s = round(WINDOW_S * rate_hz), end_s - self.end_s
         if sources != self._sources or not 0 <= new_s < WINDOW_S / 2 or rate_hz % 1:
             self._squares, new_s = np.zeros(size, np.float32), WINDOW_S
@@ -39,8 +39,8 @@ class Intensity:
 
         length_s = min(new_s + 2 * RESPONSE_S, WINDOW_S)
         rows = np.zeros((math.ceil(len(sources) / _ROWS) * _ROWS, round(length_s * rate_hz)), "f4")
-        for row, (series, _) in zip(rows, sources, strict=False):
-            series.gather(row, end_s - length_s)
+        for row, (buffer, _) in zip(rows, sources, strict=False):
+            buffer.gather(row, end_s - length_s)
         shift, fresh = round(new_s * rate_hz), min(round((new_s + RESPONSE_S) * rate_hz), size)
         self._squares[: size - shift] = self._squares[shift:]
         self._squares[-fresh:] = jma_squares(rows, rate_hz)[-fresh:]

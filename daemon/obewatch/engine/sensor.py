@@ -9,8 +9,9 @@ from obewatch.core.calibration import Calibration, epoch_at
 from obewatch.core.settings.site import SensorSettings
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits, limits_for
-from obewatch.engine.channel.buffer import BufferSize, FilterState
+from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.channel import Channel
+from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.intensity import WINDOW_S, Intensity
 
 
@@ -21,7 +22,7 @@ class Sensor:
         self,
         settings: SensorSettings,
         calibration: Calibration,
-        design: BufferSize,
+        size: BufferSize,
         now_s: float,
         seeds: Mapping[str, FilterState] | None = None,
     ) -> None:
@@ -31,12 +32,12 @@ class Sensor:
         self.waiting_since_s = now_s  # for the channels that it lacks
         self.usable_at_s = now_s
         self.intensity = Intensity()
-        self._design = replace(design, full_scale_g=settings.full_scale_g)
+        self._size = replace(size, full_scale_g=settings.full_scale_g)
         self._seeds = seeds or {}
 
     def add_channel(self, name: str, now_s: float) -> Channel:
-        limits = partial(_limits, self._design, self.settings)
-        channel = Channel(name, self.calibration[name], self._design, limits, self._seeds.get(name))
+        limits = partial(_limits, self._size, self.settings)
+        channel = Channel(name, self.calibration[name], self._size, limits, self._seeds.get(name))
         self.channels = dict(sorted({**self.channels, name: channel}.items()))
         self.waiting_since_s = now_s
         return channel
@@ -58,10 +59,10 @@ class Sensor:
     def update_intensity(self) -> None:
         if (end_s := self.common_second()) is None:
             return
-        series = (channel.series for channel in self.channels.values() if channel.series)
-        flowing = [each for each in series if each.summed_ns > (end_s - WINDOW_S) * NS]
+        buffer = (channel.buffer for channel in self.channels.values() if channel.buffer)
+        flowing = [each for each in buffer if each.summed_ns > (end_s - WINDOW_S) * NS]
         self.intensity.update(flowing, end_s)
 
 
-def _limits(design: BufferSize, settings: SensorSettings, vertical: bool) -> Limits:
-    return limits_for(design.config.obe, settings, vertical=vertical)
+def _limits(size: BufferSize, settings: SensorSettings, vertical: bool) -> Limits:
+    return limits_for(size.config.obe, settings, vertical=vertical)

@@ -1,25 +1,27 @@
 """A sensor's sliding window, as messages."""
 
+from datetime import datetime
+
 import numpy as np
 
 from obewatch.core.messages import Live, Measures, Origin, Trace, Traces
-from obewatch.core.times import now, to_datetime
+from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.engine.channel.buffer import ChannelBuffer
-from obewatch.engine.channel.layout import NEVER, PSA
+from obewatch.engine.channel.state import NEVER, PSA
 from obewatch.engine.event.document import describe_jma, live_measures
 from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.sensor import Sensor
 
 
-def live(sensor: Sensor, origin: Origin, *, with_spectra: bool) -> Live | None:
+def live(sensor: Sensor, origin: Origin, time: datetime, *, with_spectra: bool) -> Live | None:
     if not (flowing := _flowing(sensor)):
         return None
-    end_ns = max(series.summed_ns for series in flowing.values())
+    end_ns = max(buffer.summed_ns for buffer in flowing.values())
     stop_s = -(-end_ns // NS)
     return Live(
         **origin,
-        time=now(),
+        time=time,
         sensor=sensor.id,
         end=to_datetime(end_ns),
         window_s=WINDOW_S,
@@ -32,38 +34,38 @@ def measures(
     sensor: Sensor, start_s: int, stop_s: int, *, with_spectra: bool = False
 ) -> list[Measures]:
     components = []
-    for name, series in _flowing(sensor).items():
-        total, found = np.zeros(PSA + len(series.limits.frequency_hz)), {}
-        if series.summed_ns > start_s * NS:
-            series.fold(total, start_s, stop_s)
-            found = live_measures(series.limits, total, with_spectrum=with_spectra)
+    for name, buffer in _flowing(sensor).items():
+        total, found = np.zeros(PSA + len(buffer.limits.frequency_hz)), {}
+        if buffer.summed_ns > start_s * NS:
+            buffer.fold(total, start_s, stop_s)
+            found = live_measures(buffer.limits, total, with_spectrum=with_spectra)
         vertical = sensor.channels[name].epoch.vertical
         components.append(Measures(id=name, vertical=vertical, **found))
     return components
 
 
-def traces(sensor: Sensor, origin: Origin, points: int) -> Traces | None:
+def traces(sensor: Sensor, origin: Origin, time: datetime, points: int) -> Traces | None:
     if not (flowing := _flowing(sensor)):
         return None
-    stop_s = -(-max(series.summed_ns for series in flowing.values()) // NS)
+    stop_s = -(-max(buffer.summed_ns for buffer in flowing.values()) // NS)
     return Traces(
         **origin,
-        time=now(),
+        time=time,
         sensor=sensor.id,
         end=to_datetime(stop_s * NS),
         window_s=WINDOW_S,
-        components=[_trace(name, series, stop_s, points) for name, series in flowing.items()],
+        components=[_trace(name, buffer, stop_s, points) for name, buffer in flowing.items()],
     )
 
 
 def _flowing(sensor: Sensor) -> dict[str, ChannelBuffer]:
     channels = sensor.channels.items()
-    return {name: c.series for name, c in channels if c.series and c.summed_ns != -NEVER}
+    return {name: c.buffer for name, c in channels if c.buffer and c.summed_ns != -NEVER}
 
 
-def _trace(name: str, series: ChannelBuffer, stop_s: int, points: int) -> Trace:
+def _trace(name: str, buffer: ChannelBuffer, stop_s: int, points: int) -> Trace:
     low_g, high_g = np.full((2, points), np.nan)
-    if motion := series.motion(stop_s - WINDOW_S, stop_s):
+    if motion := buffer.motion(stop_s - WINDOW_S, stop_s):
         samples = motion.acceleration_g
         offset = (motion.start_ns / NS - (stop_s - WINDOW_S)) * motion.rate_hz
         edges = np.rint(np.arange(points) * (WINDOW_S * motion.rate_hz / points) - offset)

@@ -63,7 +63,7 @@ class Intake:
                 await asyncio.sleep(0)
         for sensor in self._engine.sensors.values():
             for channel in sensor.channels.values():
-                channel.sightings.clear()  # they have had their alarms
+                channel.faults.recent.clear()  # they have had their alarms
 
     def _feed(self, packet: Packet, now_s: float) -> None:
         try:

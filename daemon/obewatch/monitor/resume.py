@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pydantic import TypeAdapter
 
 from obewatch.core.units import NS
-from obewatch.engine.channel.layout import NEVER
+from obewatch.engine.channel.state import NEVER
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.timeline import MAX_REMEMBERED
 from obewatch.inputs.seedlink.client import Position, SeedLinkClient

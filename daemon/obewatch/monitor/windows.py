@@ -4,6 +4,7 @@ import asyncio
 from typing import NoReturn
 
 from obewatch.core.messages import Jma, Origin
+from obewatch.core.times import now
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.reasons import advisories
 from obewatch.engine.sensor import Sensor
@@ -26,7 +27,7 @@ async def follow_windows(
             for sensor in [engine.due.pop(name) for name in names[first : first + BATCH]]:
                 if sensor.common_second() not in (sensor.intensity.end_s, None):
                     engine.refresh(sensor)
-                    windows.append(live(sensor, origin, with_spectra=False))
+                    windows.append(live(sensor, origin, now(), with_spectra=False))
                     _advise(engine, sensor, verdicts)
                     await asyncio.sleep(0)
             if publisher and windows:

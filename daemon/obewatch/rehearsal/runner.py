@@ -17,7 +17,7 @@ from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.connections import Source
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
-from obewatch.engine.channel.buffer import runs_of
+from obewatch.engine.channel.segment import runs_of
 from obewatch.inputs.miniseed import encode
 from obewatch.rehearsal.replay.server import ReplayServer
 from obewatch.service.run import RunningDaemon, served

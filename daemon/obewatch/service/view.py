@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from obewatch.core.messages import Action, Alarm, EventDocument, Health, Live, Obe, SelfTest, Traces
+from obewatch.core.times import now
 from obewatch.engine import window
 from obewatch.engine.event.document import describe
 from obewatch.engine.event.event import Event
@@ -51,11 +52,11 @@ class View:
 
     def live(self, sensor: str) -> Live | None:
         found = self._daemon.engine.sensors.get(sensor)
-        return window.live(found, self.origin, with_spectra=True) if found else None
+        return window.live(found, self.origin, now(), with_spectra=True) if found else None
 
     def traces(self, sensor: str, points: int) -> Traces | None:
         found = self._daemon.engine.sensors.get(sensor)
-        return window.traces(found, self.origin, points) if found else None
+        return window.traces(found, self.origin, now(), points) if found else None
 
     async def open_event(self, sensor: str | None = None) -> EventDocument | None:
         if (event := self._open_event()) is None:
@@ -92,7 +93,7 @@ class View:
     async def metrics(self) -> bytes:
         daemon, windows = self._daemon, []
         for sensor in daemon.engine.sensors.values():
-            if message := window.live(sensor, self.origin, with_spectra=False):
+            if message := window.live(sensor, self.origin, now(), with_spectra=False):
                 windows.append(message)
             await asyncio.sleep(0)
         event = await self.open_event() or daemon.book.latest

@@ -1,23 +1,23 @@
 """One channel's recent samples at one rate, kept in time order however they arrive."""
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import Test
 from obewatch.engine.channel import glitches as guard
-from obewatch.engine.channel import layout, ring, seconds
-from obewatch.engine.channel.layout import NEVER, Records, Samples
+from obewatch.engine.channel import ring, seconds, state
+from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.repair import repair
 from obewatch.engine.channel.seconds import Total
+from obewatch.engine.channel.segment import Segment, runs_of
+from obewatch.engine.channel.state import NEVER, Records, Samples
 from obewatch.engine.evidence import Motion
 from obewatch.measures.oscillators import CHANGE, HISTORY, LANES, PEAK, RESPONSE, Bank, make_bank
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
@@ -29,19 +29,15 @@ _FULL_SCALE_SHARE = 0.98
 _NOTHING = np.zeros(0)
 _SEED_FIELDS = ("baseline", "weight", "anchor", "rested", "calm", "wary", "hum", "quantum")
 
-FilterState = Mapping[str, Any]
-"""The guard's slow state, and perhaps the RINGING, from which a new series takes up."""
-RINGING = ("response", "change", "history")  # each oscillator's state, and the samples just before
-
 
 @dataclass(frozen=True)
 class BufferSize:
-    """How to build a series, whatever its rate."""
+    """How to build a buffer, whatever its rate."""
 
     config: Config
     seconds: int  # how much it keeps
     spare_rows: int  # for gaps
-    tracking: bool = True
+    tracks_baseline: bool = True
     full_scale_g: float | None = None
 
 
@@ -67,21 +63,6 @@ class Progress(NamedTuple):
 NO_PROGRESS = Progress(NEVER, -NEVER, 0, NEVER, -NEVER)
 
 
-class Piece(NamedTuple):
-    values: NDArray[np.float64]
-    gain: float
-    start_ns: int
-    step_ns: float
-
-    @property
-    def end_ns(self) -> int:
-        return self.start_ns + round(len(self.values) * self.step_ns)
-
-    def cut(self, first: int, stop: int) -> "Piece":
-        start_ns = self.start_ns + round(first * self.step_ns)
-        return Piece(self.values[first:stop], self.gain, start_ns, self.step_ns)
-
-
 @cache
 def _bank(limits: Limits, step_rate_hz: float) -> Bank:
     return make_bank(limits.frequency_hz, step_rate_hz)
@@ -89,29 +70,29 @@ def _bank(limits: Limits, step_rate_hz: float) -> Bank:
 
 class ChannelBuffer:
     def __init__(
-        self, design: BufferSize, limits: Limits, rate_hz: float, seed: FilterState | None = None
+        self, size: BufferSize, limits: Limits, rate_hz: float, seed: FilterState | None = None
     ) -> None:
-        config, factor = design.config, factor_for(rate_hz, MIN_STEP_RATE_HZ)
+        config, factor = size.config, factor_for(rate_hz, MIN_STEP_RATE_HZ)
         self.limits, self.rate_hz = limits, rate_hz
         self.end_ns = -NEVER  # when the next sample is due
         self.summed_ns = -NEVER  # how far the guard has released them
-        self.keeps_from_s = -NEVER  # the oldest second that will outlast the next piece
+        self.keeps_from_s = -NEVER  # the oldest second that will outlast the next segment
         self.backfills = 0
         self._half_step_ns = NS / rate_hz / 2
 
-        self._settings = np.zeros(1, layout.SETTINGS)
+        self._settings = np.zeros(1, state.SETTINGS)
         self._settings[0] = (
-            design.tracking,
+            size.tracks_baseline,
             (seed or {}).get("began_shaking", 0),
             min(config.events.pre_event_s, config.events.post_event_s),
             rate_hz,
             config.events.trigger_g,
             config.obe.cav_gate_g,
-            (design.full_scale_g or math.inf) * _FULL_SCALE_SHARE,
+            (size.full_scale_g or math.inf) * _FULL_SCALE_SHARE,
             config.health.drift_g,
             config.events.post_event_s,
         )
-        self._guards, self._cursors = np.zeros(1, layout.GUARD), np.zeros(1, layout.CURSOR)
+        self._guards, self._cursors = np.zeros(1, state.GUARD), np.zeros(1, state.CURSOR)
         self._guard, self._cursor = self._guards[0], self._cursors[0]
         self._guard["held_from"] = self._guard["swing_from"] = -1
         self._guard["quantum"], self._guard["hum"] = 1, config.events.trigger_g / 2
@@ -121,10 +102,10 @@ class ChannelBuffer:
         self._first_guard = self._guards.copy()
 
         # Filled rather than zeroed, so that the memory is ours before the earthquake needs it.
-        rows, samples = design.seconds + design.spare_rows, math.ceil(design.seconds * rate_hz)
+        rows, samples = size.seconds + size.spare_rows, math.ceil(size.seconds * rate_hz)
         self._bank = _bank(limits, rate_hz * factor).copy()
-        self._rows: Records = np.full(rows, 0, layout.ROW)
-        self._checkpoints: Records = np.full(rows, 0, layout.GUARD)
+        self._rows: Records = np.full(rows, 0, state.ROW)
+        self._checkpoints: Records = np.full(rows, 0, state.GUARD)
         self._states = np.full((rows, len(self._bank), 2, LANES), 0, np.float32)
         self._peaks = np.full((rows, len(limits.frequency_hz)), 0, np.float32)
         self._raw, self._motion = np.full((2, samples), 0, np.float32)
@@ -152,41 +133,41 @@ class ChannelBuffer:
 
     def held_onset_ns(self) -> int | None:
         """When the samples in doubt began, unless they already look like a glitch."""
-        state = self._guard
-        if not state["doubted"] or (state["sudden"] and not guard.two_sided(state)):
+        saved = self._guard
+        if not saved["doubted"] or (saved["sudden"] and not guard.two_sided(saved)):
             return None
         rows = self.rows(self.summed_ns // NS, NEVER, summed=False)
-        row = rows[rows["first"] <= state["held_from"]][-1]
-        before = int(state["held_from"] - row["first"])
+        row = rows[rows["first"] <= saved["held_from"]][-1]
+        before = int(saved["held_from"] - row["first"])
         return int(row["start_ns"]) + round(before * NS / self.rate_hz)
 
     def follows(self, start_ns: int) -> bool:
         return start_ns >= self.end_ns - self._half_step_ns
 
-    def append(self, piece: Piece) -> Progress:
-        """Take at most MAX_PIECE_S of samples that follow all the others."""
-        self.end_ns = piece.end_ns
-        return self._absorb(piece)
+    def append(self, segment: Segment) -> Progress:
+        """Take at most MAX_SEGMENT_S of samples that follow all the others."""
+        self.end_ns = segment.end_ns
+        return self._absorb(segment)
 
-    def compare(self, piece: Piece) -> tuple[list[Piece], bool]:
-        """The parts of the piece that are new, and whether any other part differs from ours."""
-        count, step_ns = len(piece.values), piece.step_ns
-        first_s = piece.start_ns // NS - 1
+    def compare(self, segment: Segment) -> tuple[list[Segment], bool]:
+        """The parts of the segment that are new, and whether any other part differs from ours."""
+        count, step_ns = len(segment.values), segment.step_ns
+        first_s = segment.start_ns // NS - 1
         new, differs = np.ones(count, bool), False
         for row in self.rows(first_s, first_s + math.ceil(count * step_ns / NS) + 3, summed=False):
-            offset = round((int(row["start_ns"]) - piece.start_ns) / step_ns)
+            offset = round((int(row["start_ns"]) - segment.start_ns) / step_ns)
             first, stop = max(offset, 0), min(offset + int(row["count"]), count)
             if first < stop:
                 at = int(row["first"]) - offset
-                theirs = (piece.values[first:stop] * piece.gain).astype(np.float32)
+                theirs = (segment.values[first:stop] * segment.gain).astype(np.float32)
                 differs |= not np.array_equal(theirs, ring.read(self._raw, at + first, at + stop))
                 new[first:stop] = False
-        return [piece.cut(first, stop) for first, stop in runs_of(new)], differs
+        return [segment.cut(first, stop) for first, stop in runs_of(new)], differs
 
-    def insert(self, pieces: list[Piece], max_rows: int) -> Progress | None:
+    def insert(self, segments: list[Segment], max_rows: int) -> Progress | None:
         """Go back, and take everything again with these in place. None if that is too far."""
         cursor, size = self._cursor, len(self._rows)
-        number = ring.row_from(cursor, self._rows, pieces[0].start_ns // NS) - 1
+        number = ring.row_from(cursor, self._rows, segments[0].start_ns // NS) - 1
         number = max(0, min(number, int(cursor["summed_row"]) - 1))
         while number > cursor["oldest_row"] and self._checkpoints[number % size]["held_from"] >= 0:
             number -= 1
@@ -206,16 +187,16 @@ class ChannelBuffer:
         cursor["rows"] = cursor["examined_row"] = cursor["summed_row"] = number
 
         progress, self.backfills = NO_PROGRESS, self.backfills + 1
-        for piece in sorted(later + pieces, key=lambda piece: piece.start_ns):
-            progress |= self.append(piece)
-        return progress._replace(flags=progress.flags | layout.REWOUND)
+        for segment in sorted(later + segments, key=lambda segment: segment.start_ns):
+            progress |= self.append(segment)
+        return progress._replace(flags=progress.flags | state.REWOUND)
 
     def flush(self) -> Progress:
         """No more samples will come, so decide on any that the guard still holds."""
         if self._guard["held_from"] < 0:
             return NO_PROGRESS
         self._repair(ended=True)
-        return self._absorb(Piece(_NOTHING, 1.0, 0, 1.0))
+        return self._absorb(Segment(_NOTHING, 1.0, 0, 1.0))
 
     def lost_before_s(self) -> int:
         if number := int(self._cursor["oldest_row"]):
@@ -250,23 +231,23 @@ class ChannelBuffer:
     def gather(self, out: Samples, start_s: int) -> None:
         ring.gather(out, start_s, self.rate_hz, self._cursors, self._rows, self._motion)
 
-    def seed(self, start_s: int | None = None) -> FilterState:
+    def filter_state(self, start_s: int | None = None) -> FilterState:
         """The state as this second began, or as it is now."""
-        state, number = self._guard, NEVER
+        saved, number = self._guard, NEVER
         if start_s is not None:
             number = ring.row_from(self._cursor, self._rows, start_s)
         if number <= self._cursor["summed_row"]:
-            state = self._checkpoints[number % len(self._rows)]
+            saved = self._checkpoints[number % len(self._rows)]
         began_shaking = number == 0 and self._settings[0]["began_shaking"]
-        seed = {name: float(state[name]) for name in _SEED_FIELDS}
-        if number and state["count"]:  # a second's turn comes as the next one begins
-            turned = np.array([state], layout.GUARD)[0]
+        seed = {name: float(saved[name]) for name in _SEED_FIELDS}
+        if number and saved["count"]:  # a second's turn comes as the next one begins
+            turned = np.array([saved], state.GUARD)[0]
             before = min(number, int(self._cursor["examined_row"]) + 1) - 1
             guard.turn(turned, self._settings[0], self._rows[before % len(self._rows)])
             seed = {name: float(turned[name]) for name in _SEED_FIELDS}
         return seed | {"began_shaking": float(began_shaking)}
 
-    def ringing(self, start_s: int) -> FilterState:
+    def oscillator_state(self, start_s: int) -> FilterState:
         """What earlier motion has left in the oscillators as this second begins."""
         number = ring.row_from(self._cursor, self._rows, start_s)
         row, count = self._rows[at := number % len(self._rows)], len(self.limits.frequency_hz)
@@ -277,8 +258,8 @@ class ChannelBuffer:
         response, change = self._states[at].swapaxes(0, 1).reshape(2, -1)[:, :count].tolist()
         return {"response": response, "change": change, "history": history.tolist()}
 
-    def _absorb(self, piece: Piece) -> Progress:
-        stopped, self.keeps_from_s, changes = seconds.absorb(*(piece + self._absorbing))
+    def _absorb(self, segment: Segment) -> Progress:
+        stopped, self.keeps_from_s, changes = seconds.absorb(*(segment + self._absorbing))
         progress = Progress._make(changes)
         while stopped:
             self._repair()
@@ -294,20 +275,14 @@ class ChannelBuffer:
         rows = [self._rows[number % len(self._rows)] for number in numbers]
         rows = [row for row in rows if row["summed"] < row["count"]]
         gap = rows[-1]["run_first"] > self._guard["held_from"]
-        interrupted = gap or any(row["flags"] & layout.FROZEN for row in rows)
+        interrupted = gap or any(row["flags"] & state.FROZEN for row in rows)
         held = self._guard, self._settings[0], self._raw, self._motion, stop
         flag = repair(*held, interrupted=interrupted, ended=ended)
         for row in rows:
             row["flags"] |= flag
         cursor["released"] = stop
 
-    def _piece(self, row: np.void) -> Piece:
+    def _piece(self, row: np.void) -> Segment:
         first, count, start_ns = int(row["first"]), int(row["count"]), int(row["start_ns"])
         values = ring.read(self._raw, first, first + count).astype(float)
-        return Piece(values, 1.0, start_ns, (int(row["end_ns"]) - start_ns) / count)
-
-
-def runs_of(mask: NDArray[np.bool_] | Samples) -> Iterator[tuple[int, int]]:
-    """The first and stop index of each run of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return zip(edges[::2], edges[1::2], strict=True)
+        return Segment(values, 1.0, start_ns, (int(row["end_ns"]) - start_ns) / count)

@@ -8,7 +8,7 @@ from. Then it holds the stream until the ground vouches for it, or until it is p
 
 import numpy as np
 
-from obewatch.engine.channel.layout import (
+from obewatch.engine.channel.state import (
     CLIPPED,
     DRIFT,
     FROZEN,
@@ -88,7 +88,7 @@ def turn(guard: Record, settings: Record, row: Record) -> None:
     if quiet and seconds > 0.5:
         guard.rested = 1
         # The noise of a quiet second: quick to fall, slow to rise.
-        guard.hum = min(row.high - row.low, 1.02 * guard.hum + 1e-7, settings.trigger_g / 2)
+        guard.hum = min(row.high_g - row.low_g, 1.02 * guard.hum + 1e-7, settings.trigger_g / 2)
     learning = quiet and guard.calm == 0 if guard.rested else guard.held_from < 0
     if settings.tracking and learning and guard.count:
         # Quicker after a fault, which may have a tail.

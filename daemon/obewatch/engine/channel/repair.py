@@ -13,8 +13,8 @@ from obewatch.engine.channel.glitches import (
     count_legs,
     two_sided,
 )
-from obewatch.engine.channel.layout import SPIKE, STEP, Record, Samples
 from obewatch.engine.channel.ring import read
+from obewatch.engine.channel.state import SPIKE, STEP, Record, Samples
 
 HARMLESS = 2.5  # times the trigger. A blip no larger is let through, unless a fault came before
 WARY_S = 30

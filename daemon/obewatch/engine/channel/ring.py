@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obewatch.core.units import NS
-from obewatch.engine.channel.layout import NEVER, Record, Records, Samples
+from obewatch.engine.channel.state import NEVER, Record, Records, Samples
 from obewatch.measures.compiled import compiled
 
 # A sample this close before a second belongs to it: rounding must not decide.
 ALLOWANCE_NS = 1000
-MAX_PIECE_S = 10  # stored at a time
+MAX_SEGMENT_S = 10  # stored at a time
 
 
 @compiled
@@ -40,17 +40,17 @@ def store(
             row.second, row.start_ns, row.loud_ns = second, time_ns, NEVER
             row.first, row.run_first = cursor.stored, run_first
             row.count = row.summed = row.flags = 0
-            row.low, row.high = np.inf, -np.inf
+            row.low_g, row.high_g = np.inf, -np.inf
             row.peak = row.area = row.energy = 0
             cursor.rows += 1
 
         at = cursor.stored % len(raw)
-        low, high = row.low, row.high
+        low, high = row.low_g, row.high_g
         for n in range(done, stop):
             raw[at] = values[n] * gain
             low, high = min(low, raw[at]), max(high, raw[at])
             at = at + 1 if at + 1 < len(raw) else 0
-        row.low, row.high = low, high
+        row.low_g, row.high_g = low, high
         row.count += stop - done
         row.end_ns = start_ns + round(stop * step_ns)
         cursor.stored += stop - done
@@ -105,7 +105,7 @@ def gather(
 
 @compiled
 def first_safe_row(cursor: Record, rows: Records, raw: Samples, rate_hz: float) -> int:
-    """The oldest row that the next piece cannot overwrite; 0 while the rings have room."""
-    spare_rows = 2 * MAX_PIECE_S
-    room = len(raw) - cursor.stored >= (MAX_PIECE_S + 1) * rate_hz
+    """The oldest row that the next segment cannot overwrite; 0 while the rings have room."""
+    spare_rows = 2 * MAX_SEGMENT_S
+    room = len(raw) - cursor.stored >= (MAX_SEGMENT_S + 1) * rate_hz
     return 0 if room and len(rows) - cursor.rows >= spare_rows else cursor.oldest_row + spare_rows

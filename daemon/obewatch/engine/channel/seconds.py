@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from obewatch.criteria.rules import Test, failures
 from obewatch.engine.channel.glitches import examine
-from obewatch.engine.channel.layout import CAV, ENERGY, NEVER, PGA, PSA, Record, Records, Samples
 from obewatch.engine.channel.ring import first_safe_row, read, row_from, store
+from obewatch.engine.channel.state import CAV, ENERGY, NEVER, PGA, PSA, Record, Records, Samples
 from obewatch.measures.compiled import compiled
 from obewatch.measures.oscillators import (
     CHANGE,
@@ -116,7 +116,7 @@ def absorb(
 ) -> tuple[bool, int, tuple[int, int, int, int, int]]:
     """Store, examine and sum up new samples.
 
-    Gives whether the guard needs a repair, the oldest second that will outlast the next piece,
+    Gives whether the guard needs a repair, the oldest second that will outlast the next segment,
     and the fields of a Progress.
     """
     cursor, settings = cursors[0], all_settings[0]

@@ -10,7 +10,8 @@ from obewatch.core.messages import Fault
 from obewatch.core.packet import code_of
 from obewatch.core.times import clock
 from obewatch.core.units import NS
-from obewatch.engine.channel.layout import (
+from obewatch.engine.channel.ring import ALLOWANCE_NS
+from obewatch.engine.channel.state import (
     CLIPPED,
     DRIFT,
     FROZEN,
@@ -21,7 +22,6 @@ from obewatch.engine.channel.layout import (
     STUCK,
     Records,
 )
-from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.event.totals import ComponentResult
 
 QUIET_LEAD_S = 5  # enough, from a feed that has only just begun
@@ -137,9 +137,9 @@ def _flags(name: str, rows: Records, rate_hz: float, window: Window) -> Iterator
     second, flags = rows["second"], rows["flags"]
     loud = np.isin(second, window.loud_s)
     near_loud = loud | np.isin(second - 1, window.loud_s) | np.isin(second + 1, window.loud_s)
-    flat = (rows["low"] == rows["high"]) & (rows["count"] >= rate_hz / 2)
+    flat = (rows["low_g"] == rows["high_g"]) & (rows["count"] >= rate_hz / 2)
     stuck = flat & loud
-    if rows["low"].min() == rows["high"].max():
+    if rows["low_g"].min() == rows["high_g"].max():
         stuck |= True
     elif not window.whole_input:
         stuck |= (flags & STUCK > 0) | (flags & FROZEN > 0) & near_loud
@@ -147,8 +147,8 @@ def _flags(name: str, rows: Records, rate_hz: float, window: Window) -> Iterator
         padding = np.logical_and.accumulate(flat[::-1])[::-1]
         stuck |= (flags & STUCK > 0) & ~padding | (flags & FROZEN > 0) & near_loud
     # Coarse counts can repeat at any crest, but a sensor clips only at its extremes.
-    low, high = rows["low"].min(), rows["high"].max()
-    extreme = np.minimum(rows["low"] - low, high - rows["high"]) <= CLIP_BAND * (high - low)
+    low, high = rows["low_g"].min(), rows["high_g"].max()
+    extreme = np.minimum(rows["low_g"] - low, high - rows["high_g"]) <= CLIP_BAND * (high - low)
 
     findings: list[tuple[Fault, Records, str, Records | bool]] = [
         ("clipped", (flags & CLIPPED > 0) & extreme, "is clipped", True),

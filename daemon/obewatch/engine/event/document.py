@@ -23,8 +23,8 @@ from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import RULES, Test, values
-from obewatch.engine.channel.layout import CAV, ENERGY, PGA, PSA
 from obewatch.engine.channel.seconds import Total
+from obewatch.engine.channel.state import CAV, ENERGY, PGA, PSA
 from obewatch.engine.event import closing, reasons
 from obewatch.engine.event.snapshot import SensorSnapshot, Snapshot
 from obewatch.engine.event.totals import ComponentResult

@@ -10,8 +10,8 @@ from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.rules import proven_at
 from obewatch.engine.channel.channel import Channel
-from obewatch.engine.channel.layout import NEVER
 from obewatch.engine.channel.ring import ALLOWANCE_NS
+from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.completeness import Window
 from obewatch.engine.event.snapshot import SensorSnapshot, Snapshot, kth_earliest
 from obewatch.engine.event.totals import ChannelTotals, ComponentResult

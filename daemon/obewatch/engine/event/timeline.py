@@ -6,7 +6,7 @@ from itertools import pairwise
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
 from obewatch.engine.changes import Change, Late, Merged
-from obewatch.engine.channel.layout import NEVER
+from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.event import Event
 
 MAX_REMEMBERED = 256

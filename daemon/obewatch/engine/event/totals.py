@@ -7,10 +7,11 @@ import numpy as np
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import Test
-from obewatch.engine.channel.buffer import FilterState
-from obewatch.engine.channel.channel import Channel, Mark
-from obewatch.engine.channel.layout import PSA, Records
+from obewatch.engine.channel.channel import Channel
+from obewatch.engine.channel.faults import FaultSpan
+from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.seconds import Total
+from obewatch.engine.channel.state import PSA, Records
 from obewatch.engine.evidence import Motion
 
 _ALL_FAILED = 2 ** len(Test) - 1
@@ -27,7 +28,7 @@ class ComponentResult:
     total: Total | None = None
     failed: dict[Test, int] = field(default_factory=dict)
     rows: Records | None = None
-    marks: tuple[Mark, ...] = ()
+    marks: tuple[FaultSpan, ...] = ()
     seed: FilterState | None = None
     motion: Motion | None = None
 
@@ -54,16 +55,16 @@ class ChannelTotals:
         """Whether it has failed a test for the first time, or at a new time."""
         if self.kept or self._bits == _ALL_FAILED:
             return False
-        all_series, news = self.channel.all_series(), False
+        all_buffers, news = self.channel.all_buffers(), False
         total = self._zeros()
-        for series in all_series:
-            before = total.copy() if len(all_series) > 1 else None
-            bits = series.fold(total, start_s, stop_s)
+        for buffer in all_buffers:
+            before = total.copy() if len(all_buffers) > 1 else None
+            bits = buffer.fold(total, start_s, stop_s)
             if fresh := bits & ~self._bits:
                 before = self._zeros() if before is None else before
                 for test in Test:
                     if fresh >> test & 1:
-                        self.failed[test] = series.first_failure(test, before, start_s, stop_s)
+                        self.failed[test] = buffer.first_failure(test, before, start_s, stop_s)
                 self._bits, news = self._bits | bits, True
         return news
 
@@ -73,14 +74,17 @@ class ChannelTotals:
         self.update(start_s, stop_s)
         channel, total = self.channel, self._zeros()
         start_ns, stop_ns = start_s * NS, stop_s * NS
-        marks = tuple(m for m in channel.marks if m.start_ns < stop_ns and m.end_ns > start_ns)
-        shares = [(series.rows(start_s, stop_s), series) for series in channel.all_series()]
-        if not (shares := [(rows, series) for rows, series in shares if len(rows)]):
+        marks = tuple(
+            m for m in channel.faults.spans if m.start_ns < stop_ns and m.end_ns > start_ns
+        )
+        shares = [(buffer.rows(start_s, stop_s), buffer) for buffer in channel.all_buffers()]
+        if not (shares := [(rows, buffer) for rows, buffer in shares if len(rows)]):
             return ComponentResult(channel.id, channel.epoch.vertical, marks=marks)
-        for _, series in shares:
-            series.fold(total, start_s, stop_s)
+        for _, buffer in shares:
+            buffer.fold(total, start_s, stop_s)
         _, main = max(shares, key=lambda share: len(share[0]))
         first = shares[0][1]
+        oscillators = first.oscillator_state(start_s) if with_motion else {}
         return ComponentResult(
             id=channel.id,
             vertical=channel.epoch.vertical,
@@ -90,10 +94,13 @@ class ChannelTotals:
             failed=dict(self.failed),
             rows=np.concatenate([rows for rows, _ in shares]),
             marks=marks,
-            seed={**first.seed(start_s), **(first.ringing(start_s) if with_motion else {})},
+            seed={
+                **first.filter_state(start_s),
+                **oscillators,
+            },
             motion=main.motion(start_s, stop_s, longest_gap_s=3600) if with_motion else None,
         )
 
     def _zeros(self) -> Total:
-        series = self.channel.series
-        return np.zeros(PSA + len(series.limits.frequency_hz) if series else 0)
+        buffer = self.channel.buffer
+        return np.zeros(PSA + len(buffer.limits.frequency_hz) if buffer else 0)

@@ -49,7 +49,7 @@ ROW = _record(
     first count summed run_first
     flags loud_ns unsettled_s
     """,
-    "low high peak area energy",
+    "low_g high_g peak area energy",
 )
 
 GUARD = _record(
