@@ -89,7 +89,9 @@ def analyze(
     sensors = [_run(each, packets, calibration, config, replica) for each in settings]
 
     event = Event(config, replica.trigger_ns if replica else NEVER, stop_s)
-    event.start_s, event.cut_short = start_s, bool(replica and replica.cut_short)
+    event.begin_at(start_s)
+    if replica and replica.cut_short:
+        event.cut_at(stop_s)
     snapshot = event.snapshot(sensors, closing=True, whole_input=replica is None)
     name_s = start_s if snapshot.trigger_ns is None else int(snapshot.window.loud_s[0])
     name = replica.event_id if replica else event_id(config.site.name, name_s)

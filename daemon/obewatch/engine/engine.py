@@ -18,8 +18,7 @@ from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import NEVER, REWOUND
-from obewatch.engine.event import waiting
-from obewatch.engine.event.event import Event, event_id
+from obewatch.engine.event.event import Event
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.engine.event.timeline import Timeline
 from obewatch.engine.intensity import WINDOW_S
@@ -60,7 +59,8 @@ class Engine:
         for segment in channel.segments(packet, now_s):
             start_s, reached_s = segment.start_ns // NS, channel.summed_ns // NS
             in_event = start_s < reached_s and any(
-                not event.sealed for event in self._timeline.overlapping(start_s, start_s + 1)
+                event.state != "closed_needs_journal"
+                for event in self._timeline.overlapping(start_s, start_s + 1)
             )
             if self.open_events:
                 self._keep(channel)
@@ -83,7 +83,7 @@ class Engine:
                 self._timeline.place((onset_ns + ALLOWANCE_NS) // NS, onset_ns, now_s)
         self._silent_s = silent_s
         for event in list(self.open_events):
-            self._review(event, now_s, ticking=True)
+            self._review(event, now_s, on_tick=True)
         return self.take_changes()
 
     def finish(self, now_s: float) -> list[Change]:
@@ -110,24 +110,29 @@ class Engine:
                 if a0_gal is not None:
                     event.a0_gal[sensor.id] = max(a0_gal, event.a0_gal.get(sensor.id, 0))
 
-    def restore(self, outline: EventSummary, *, data_follow: bool = False) -> None:
-        """Take up an event that was judged elsewhere. Late data can revise it if its own follow."""
-        others = self._timeline.overlapping(outline.start_s, outline.stop_s)
+    def restore(self, summary: EventSummary, *, data_follow: bool = False) -> None:
+        """Take up an event that was judged before a restart, or from the journal.
+
+        Late data can reopen a closed one only if its own data follow, that is, will be fed again.
+        """
+        others = self._timeline.overlapping(summary.start_s, summary.stop_s)
         if not any(event.open for event in others):
             for event in others:
                 self._timeline.remove(event)
-            event = Event(self.config, outline.trigger_ns, outline.stop_s)
-            event.id, event.start_s, event.open = outline.id, outline.start_s, bool(outline.open)
-            event.exceeded_ns, event.sealed = outline.exceeded_ns, not (event.open or data_follow)
+            event = Event.restored(self.config, summary)
+            if not event.open and not data_follow:
+                event.step("refer_to_journal")
             self._timeline.add(event)
 
     def prove(self, event: Event, exceeded_ns: int) -> list[Change]:
-        """An open event was exceeded, by data that this engine could not take."""
-        if event.exceeded_ns is None:
-            event.exceeded_ns = exceeded_ns
-            self._announce(event)
-            self._changes.append(Exceeded(event))
+        """Announce that an open event was exceeded by data that this engine could not take."""
+        if event.prove(exceeded_ns):
+            self._announce_exceeded(event)
         return self.take_changes()
+
+    def refer_to_journal(self, event: Event) -> None:
+        """The journal has data that this open event lacks, so report it as `Late` on closing."""
+        event.step("refer_to_journal")
 
     def take_changes(self) -> list[Change]:
         changes = self._changes.copy()
@@ -143,9 +148,10 @@ class Engine:
         """Copy a channel's part in an open event before its ring overwrites it."""
         for event in self.open_events:
             buffer = channel.buffer
-            if buffer and event.start_s < buffer.keeps_from_s and not event.tally(channel).kept:
-                event.needs_journal |= buffer.lost_before_s() > event.start_s
-                event.tally(channel).keep(event.start_s, event.stop_s)
+            if buffer and event.start_s < buffer.keeps_from_s and not event.totals(channel).kept:
+                if buffer.lost_before_s() > event.start_s:
+                    event.step("refer_to_journal")
+                event.totals(channel).keep(event.start_s, event.stop_s)
 
     def _still_held(self, event: Event) -> bool:
         buffer = (channel.buffer for _, channel in self._channels.values() if channel.buffer)
@@ -154,7 +160,7 @@ class Engine:
     def _late(self, start_ns: int, end_ns: int) -> None:
         self._changes.append(Late(start_ns, end_ns))
         for event in self._timeline.overlapping(start_ns // NS, end_ns // NS + 1):
-            event.needs_journal, event.sealed = event.open, not event.open
+            event.step("refer_to_journal")
 
     def _advance(
         self,
@@ -179,45 +185,55 @@ class Engine:
 
         for event in list(self.open_events):
             if progress.from_s < event.stop_s and stop_s > event.start_s:
-                tally, event.touched_s = event.tally(channel), now_s
-                event.needs_journal |= tally.kept is not None
+                event.timers.data_arrived(now_s)
+                if (totals := event.totals(channel)).kept:
+                    event.step("refer_to_journal")
                 if rewound:
-                    tally.forget_times()
+                    totals.forget_times()
                 self._judge(event, sensor, channel)
-            if event.unjudged:
-                event.unjudged = False
+            if event.take_window_change():
                 for each in self._channels.values():
                     self._judge(event, *each)
             if not event.id or stop_s >= event.stop_s:
-                self._review(event, now_s, ticking=False)
+                self._review(event, now_s, on_tick=False)
 
     def _judge(self, event: Event, sensor: Sensor, channel: Channel) -> None:
         if event.judge(sensor, channel):
-            self._announce(event)
-            self._changes.append(Exceeded(event))
+            self._announce_exceeded(event)
 
     def _announce(self, event: Event) -> None:
         if not event.id:
-            event.id = event_id(self.config.site.name, event.trigger_s)
+            event.name()
             self._changes.append(Opened(event))
 
-    def _review(self, event: Event, now_s: float, *, ticking: bool) -> None:
-        if event.id or waiting.can_be_named(event, self._order, now_s):
+    def _announce_exceeded(self, event: Event) -> None:
+        self._announce(event)
+        self._changes.append(Exceeded(event))
+
+    def _review(self, event: Event, now_s: float, *, on_tick: bool) -> None:
+        """Announce the event, and close it, as soon as it has waited long enough for each."""
+        if event.id or event.timers.can_be_named(self._order, event.trigger_s * NS, now_s):
             self._announce(event)
-            if snapshot := waiting.closing_snapshot(event, self._order, now_s, ticking=ticking):
+            if snapshot := event.timers.closing_snapshot(
+                lambda: event.snapshot(self._order, closing=True),
+                self._order,
+                event.stop_s * NS - ALLOWANCE_NS,
+                now_s,
+                on_tick=on_tick,
+                revising=event.revising,
+            ):
                 self._close(event, snapshot)
 
     def _close(self, event: Event, snapshot: Snapshot) -> None:
-        if event.exceeded_ns is None and (ns := snapshot.exceeded_ns(self.config.obe.rule)):
-            event.exceeded_ns = ns
-            self._changes.append(Exceeded(event))
-        channels = [channel for _, channel in self._channels.values()]
-        event.sealed = event.needs_journal or any(channel.earlier_buffers for channel in channels)
-        event.tallies.clear()
-        self._timeline.move(event, to_open=False)
+        if event.prove(snapshot.exceeded_ns(self.config.obe.rule)):
+            self._announce_exceeded(event)
+        self._timeline.move(event, "close")
         self._changes.append(Closed(event, snapshot))
-        if event.needs_journal:
+        if event.state == "closed_needs_journal":
             self._changes.append(Late(event.start_s * NS, event.stop_s * NS))
+        channels = [channel for _, channel in self._channels.values()]
+        if any(channel.earlier_buffers for channel in channels):  # They will be dropped.
+            event.step("refer_to_journal")
         if not self.open_events:
             for channel in channels:
                 channel.earlier_buffers.clear()

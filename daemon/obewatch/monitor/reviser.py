@@ -96,7 +96,7 @@ class Reviser:
             await asyncio.sleep(0.05)
         for event in self._engine.open_events:
             if event.start_s < window.stop_s and window.start_s < event.stop_s:
-                event.needs_journal = True  # it comes back here when it closes
+                self._engine.refer_to_journal(event)  # it comes back here when it closes
                 if (proof_ns := snapshot.exceeded_ns(rule)) is not None:
                     dispatch(self._engine.prove(event, proof_ns))
                 return

@@ -1,10 +1,11 @@
-"""One earthquake: a run of loud seconds, with the quiet before and after it."""
+"""One earthquake: a run of seconds above the trigger, with the quiet before and after it."""
 
 import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from obewatch.core.event_summary import EventSummary
 from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
@@ -13,8 +14,10 @@ from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.completeness import Window
+from obewatch.engine.event.lifecycle import OPEN, REVISING, EventState, EventStep, next_state
 from obewatch.engine.event.snapshot import SensorSnapshot, Snapshot, kth_earliest
 from obewatch.engine.event.totals import ChannelTotals, ComponentResult
+from obewatch.engine.event.waiting import EventTimers
 from obewatch.engine.sensor import Sensor
 
 
@@ -25,6 +28,8 @@ def event_id(site: str, trigger_s: int) -> str:
 
 
 class Event:
+    """Other modules read its attributes, and change them only through its methods."""
+
     def __init__(self, config: Config, trigger_ns: int, stop_s: int, now_s: float = 0) -> None:
         self.config = config
         self.id = ""  # until it is announced
@@ -32,53 +37,100 @@ class Event:
         self.start_s = self.trigger_s - config.events.pre_event_s
         self.exceeded_ns: int | None = None
         self.a0_gal: dict[str, float] = {}
-        self.tallies: dict[str, ChannelTotals] = {}
+        self.timers = EventTimers(config, now_s)
+        self.cut_short = False  # The shaking ran on past the event's end.
+        self._continues_previous = False  # The shaking of the event before ran into its start.
+        self._window_changed = False
+        self._state: EventState = "open"
+        self._totals: dict[str, ChannelTotals] = {}  # by channel
         self._proofs_ns: dict[str, int] = {}  # by free-field sensor
 
-        self.open = True
-        self.unjudged = False  # its window has changed under every channel
-        self.revising = False  # it was closed, and late data have opened it again
-        self.sealed = False  # it is closed, and the rings no longer hold all of it
-        self.needs_journal = False  # some of its data never reached its tallies
-        self.cut_short = self.continues = False  # shaking ran on past its end, or into its start
+    @classmethod
+    def restored(cls, config: Config, summary: EventSummary) -> "Event":
+        event = cls(config, summary.trigger_ns, summary.stop_s)
+        event.id, event.start_s = summary.id, summary.start_s
+        event.exceeded_ns = summary.exceeded_ns
+        if not summary.open:
+            event.step("close")
+        return event
 
-        # By the engine's clock.
-        self.noticed_s = self.touched_s = now_s
-        self.looked_s: float | None = None
-        self.first_done_s: float | None = None
-        self.laggard = 0
+    @property
+    def state(self) -> EventState:
+        return self._state
+
+    @property
+    def open(self) -> bool:
+        return self._state in OPEN
+
+    @property
+    def revising(self) -> bool:
+        return self._state in REVISING
 
     @property
     def trigger_s(self) -> int:
         return (self.trigger_ns + ALLOWANCE_NS) // NS
 
+    def step(self, step: EventStep) -> None:
+        self._state = next_state(self._state, step)
+        if step == "close":
+            self._totals.clear()
+        elif step == "reopen":
+            self._window_changed = True
+            self.timers.reopened()
+
+    def name(self) -> None:
+        self.id = event_id(self.config.site.name, self.trigger_s)
+
+    def prove(self, exceeded_ns: int | None) -> bool:
+        """Record an exceedance, if there is one. Only the first counts, and returns True."""
+        if exceeded_ns is None or self.exceeded_ns is not None:
+            return False
+        self.exceeded_ns = exceeded_ns
+        return True
+
+    def extend(self, trigger_ns: int, stop_s: int) -> None:
+        self.trigger_ns, self.stop_s = min(self.trigger_ns, trigger_ns), max(self.stop_s, stop_s)
+        self.timers.extended()
+
+    def absorb(self, other: "Event") -> None:
+        other.step("merge")
+        self.extend(other.trigger_ns, other.stop_s)
+        self._window_changed = True
+
     def begin_at(self, start_s: int) -> None:
         if start_s != self.start_s:
-            self.start_s, self.unjudged = start_s, bool(self.tallies)
-            for tally in self.tallies.values():
-                tally.forget_times()
+            self.start_s, self._window_changed = start_s, bool(self._totals)
+            for totals in self._totals.values():
+                totals.forget_times()
 
-    def reopen(self) -> None:
-        self.revising = self.unjudged = True
-        self.looked_s = self.first_done_s = None
+    def begin_after(self, previous: "Event") -> None:
+        settings = self.config.events
+        self.begin_at(max(self.trigger_s - settings.pre_event_s, previous.stop_s))
+        quiet_s = self.trigger_s - previous.stop_s
+        self._continues_previous = previous.cut_short and quiet_s < settings.post_event_s
 
-    def tally(self, channel: Channel) -> ChannelTotals:
-        if (tally := self.tallies.get(channel.id)) is None:
-            tally = self.tallies[channel.id] = ChannelTotals(channel)
-        return tally
+    def cut_at(self, stop_s: int) -> None:
+        self.stop_s, self.cut_short = stop_s, True
+
+    def take_window_change(self) -> bool:
+        """True once after a change to the window, when every channel must be judged again."""
+        changed, self._window_changed = self._window_changed, False
+        return changed
+
+    def totals(self, channel: Channel) -> ChannelTotals:
+        if (totals := self._totals.get(channel.id)) is None:
+            totals = self._totals[channel.id] = ChannelTotals(channel)
+        return totals
 
     def judge(self, sensor: Sensor, channel: Channel) -> bool:
-        """Take in the channel's news. True if with that the OBE is exceeded."""
-        if not self.tally(channel).update(self.start_s, self.stop_s) or not sensor.votes:
+        """Take in the channel's new data. Returns True if they are the first to exceed the OBE."""
+        if not self.totals(channel).update(self.start_s, self.stop_s) or not sensor.votes:
             return False
-        failed = (self.tally(each).failed for each in sensor.channels.values())
+        failed = (self.totals(each).failed for each in sensor.channels.values())
         if (time_ns := proven_at(self.config.obe.rule, failed)) is None:
             return False
         self._proofs_ns[sensor.id] = time_ns
-        if self.exceeded_ns is not None:
-            return False
-        self.exceeded_ns = kth_earliest([*self._proofs_ns.values()], self.config.obe.votes_needed)
-        return self.exceeded_ns is not None
+        return self.prove(kth_earliest([*self._proofs_ns.values()], self.config.obe.votes_needed))
 
     def snapshot(
         self, sensors: Iterable[Sensor], *, closing: bool, whole_input: bool = False
@@ -104,13 +156,13 @@ class Event:
             window,
             [SensorSnapshot(s.settings, parts[s], window, self.a0_gal.get(s.id)) for s in parts],
             None if trigger_ns == NEVER else trigger_ns,
-            self.cut_short or self.continues,
+            self.cut_short or self._continues_previous,
             self.exceeded_ns,
         )
 
     def _parts(self, sensor: Sensor, *, with_motion: bool) -> Sequence[ComponentResult]:
         parts = [
-            self.tally(channel).part(self.start_s, self.stop_s, with_motion=with_motion)
+            self.totals(channel).part(self.start_s, self.stop_s, with_motion=with_motion)
             for channel in sensor.channels.values()
         ]
         if len(with_data := [part for part in parts if part.samples]) >= 3:

@@ -8,6 +8,7 @@ from obewatch.core.units import NS
 from obewatch.engine.changes import Change, Late, Merged
 from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.event import Event
+from obewatch.engine.event.lifecycle import EventStep
 
 MAX_REMEMBERED = 256
 
@@ -38,20 +39,21 @@ class Timeline:
     def remove(self, event: Event) -> None:
         (self.open if event.open else self.closed).remove(event)
 
-    def move(self, event: Event, *, to_open: bool) -> None:
+    def move(self, event: Event, step: EventStep) -> None:
+        """Take a step that moves the event between the open list and the closed one."""
         self.remove(event)
-        event.open = to_open
+        event.step(step)
         self.add(event)
 
     def revise(self, event: Event, start_s: int, stop_s: int) -> bool:
-        """There are new samples for a closed event. False if only the journal can use them."""
-        event.sealed = event.sealed or not self._still_held(event)
-        if event.sealed:
-            self._report(Late(start_s * NS, stop_s * NS))
+        """Reopen a closed event for new samples. Returns False if only the journal can use them."""
+        if not self._still_held(event):
+            event.step("refer_to_journal")
+        if event.state == "closed":
+            self.move(event, "reopen")
         else:
-            self.move(event, to_open=True)
-            event.reopen()
-        return not event.sealed
+            self._report(Late(start_s * NS, stop_s * NS))
+        return event.open
 
     def place(self, second: int, loud_ns: int, now_s: float) -> None:
         settings = self._config.events
@@ -70,15 +72,14 @@ class Timeline:
         for event in sorted(near, key=lambda event: event.trigger_ns):
             if event.trigger_s < stop_s and length_s([*joined, event]) <= settings.max_event_s:
                 if not event.open and not self.revise(event, second, second + 1):
-                    event.cut_short = True  # what follows it is not a whole earthquake either
+                    event.cut_at(event.stop_s)  # What follows is not a whole earthquake either.
                     return
                 joined.append(event)
         if not joined:
             joined = [Event(self._config, loud_ns, stop_s, now_s)]
             self.add(joined[0])
         event = self._merge(joined)
-        event.trigger_ns, event.stop_s = min(event.trigger_ns, loud_ns), max(event.stop_s, stop_s)
-        event.first_done_s = None
+        event.extend(loud_ns, stop_s)
         self._fit_windows(event)
 
     def _merge(self, events: list[Event]) -> Event:
@@ -87,9 +88,7 @@ class Timeline:
         for other in events:
             if other is not main:
                 self.remove(other)
-                other.open, main.unjudged = False, True
-                main.trigger_ns = min(main.trigger_ns, other.trigger_ns)
-                main.stop_s = max(main.stop_s, other.stop_s)
+                main.absorb(other)
                 if other.id:
                     self._report(Merged(other, main))
         return main
@@ -104,8 +103,6 @@ class Timeline:
             changed.begin_at(changed.trigger_s - settings.pre_event_s)
         for first, second in pairwise(events):
             if first.stop_s > second.trigger_s:
-                first.stop_s, first.cut_short = second.trigger_s, True
+                first.cut_at(second.trigger_s)
             if second.open:
-                second.begin_at(max(second.trigger_s - settings.pre_event_s, first.stop_s))
-                quiet_s = second.trigger_s - first.stop_s
-                second.continues = first.cut_short and quiet_s < settings.post_event_s
+                second.begin_after(first)
