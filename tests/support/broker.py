@@ -58,6 +58,9 @@ class Subscriber:
         client.loop_start()
         wait_for(lambda: subscribed, "the subscription")
 
+    def subscribe(self, topic):
+        self._client.subscribe(topic, 1)
+
     def _hear(self, _client, _data, message):
         at_s, body = time.perf_counter(), json.loads(message.payload)
         self.heard.append(Heard(message.topic, body, message.qos, message.retain, at_s))

@@ -154,15 +154,20 @@ class Site:
     def token(self):
         return (self.data / "token").read_text().strip()
 
-    def get(self, path, **options):
-        """The status and the text."""
+    def request(self, path, **options):
+        """The status, the headers and the bytes."""
         try:
             with _DIRECT.open(
                 urllib.request.Request(self.url + path, **options), timeout=30
             ) as response:
-                return response.status, response.read().decode()
+                return response.status, response.headers, response.read()
         except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
+            return error.code, error.headers, error.read()
+
+    def get(self, path, **options):
+        """The status and the text."""
+        status, _, body = self.request(path, **options)
+        return status, body.decode()
 
     def act(self, action, target="all"):
         """An operator's action. Gives the HTTP status."""
