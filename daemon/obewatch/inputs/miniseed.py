@@ -101,7 +101,7 @@ def decode(record: bytes) -> Packet:
     if not 1e-6 < rate_hz < 1e6:
         raise CorruptRecord(f"{channel} has an impossible sample rate of {rate_hz:g}")
     questionable = bool(parsed.flags & _TIME_QUESTIONABLE)
-    counts = np.frombuffer(samples, samples.format).copy()  # the next record overwrites `samples`
+    counts = np.frombuffer(samples, samples.format).copy()  # the next parse frees `samples`
     return Packet(channel, parsed.starttime, rate_hz, counts, questionable)
 
 

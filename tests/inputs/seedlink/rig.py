@@ -10,8 +10,8 @@ from obewatch.core.settings.connections import Source
 from obewatch.core.units import NS
 from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, decode
 from obewatch.inputs.seedlink.client import SeedLinkClient
-from obewatch.inputs.seedlink.info import answer_v3
 from obewatch.inputs.seedlink.protocol import frame_v3, frame_v4
+from obewatch.rehearsal.replay.info import answer_v3
 from obewatch.rehearsal.replay.repack import repack
 from obewatch.rehearsal.replay.ring import Ring
 

@@ -62,7 +62,7 @@ async def test_a_plainer_selector_follows_a_refused_one():
 
 
 async def test_a_refused_station_stops_no_other_and_is_asked_for_again(monkeypatch):
-    monkeypatch.setattr(client_module, "ASK_AGAIN_S", 0.1)
+    monkeypatch.setattr(client_module, "RETRY_REFUSED_S", 0.1)
     script = scripted(4, frames(4, RECORDS), replies={"STATION XX_TWO": b"ERROR LIMIT no\r\n"})
     sensors = ["XX.TWO..HN", SENSOR]
     async with script as server, Collector(server.port, sensors, keepalive_s=0.05) as client:

@@ -12,31 +12,31 @@ from obewatch.core.packet import Packet
 from obewatch.core.settings.connections import Source
 from obewatch.core.units import NS
 from obewatch.inputs.seedlink.link import Link, connect
-from obewatch.inputs.seedlink.protocol import Corrupt, Event, Line, LinkError, Record
+from obewatch.inputs.seedlink.protocol import Corrupt, Line, LinkError, ParserEvent, Record
 from obewatch.inputs.seedlink.resume import Position, ResumePositions
-from obewatch.inputs.seedlink.subscribe import Start, describe_refusals, station_of, subscribe
+from obewatch.inputs.seedlink.subscribe import StreamStart, describe_refusals, station_of, subscribe
 
 __all__ = ["Position", "SeedLinkClient"]
 
 FIRST_RETRY_S = 0.1
-ASK_AGAIN_S = 300.0  # after a refused station or login
+RETRY_REFUSED_S = 300.0  # how long to wait before asking again for a refused station or login
 
-# These search by time when they have lost a sequence number. Other servers skip ahead.
+# Servers with these greetings search by time for a sequence number they lack. Others skip ahead.
 _SEARCHES_BY_TIME = ("(RingServer", "(obewatch")
 
 log = logging.getLogger(__name__)
 
 
-class _AskAgain(Exception):
-    """The link is sound, but the request must be made anew."""
+class _Resubscribe(Exception):
+    """Nothing failed, but the client must reconnect at once to send a new request."""
 
 
 class SeedLinkClient:
     """Hands each record of `sensor_ids` to `on_record`, at least once.
 
     `on_record` returns the decoded packet, even of a duplicate, or None if it cannot decode the
-    record. Only what it returns moves `positions`. `ends_ns` gives how far the caller holds each
-    channel, if it knows.
+    record. Only returned packets advance `positions`. `ends_ns` returns the time at which the
+    caller's data end, for each channel that it has data of.
     """
 
     def __init__(
@@ -55,21 +55,21 @@ class SeedLinkClient:
         self.last_error: str | None = None
         self._sensor_ids = list(sensor_ids)
         self._on_record, self._ends_ns = on_record, ends_ns
-        self._bookmarks = ResumePositions(sensor_ids, positions or {})
+        self._resume = ResumePositions(sensor_ids, positions or {})
         self._link: Link | None = None
-        self._logged: set[str] = set()  # since the link was last healthy
+        self._logged: set[str] = set()  # messages logged since the link was last healthy
         self._refusal: str | None = None
-        self._unproven: set[str] = set()  # stations whose sequence the server may have ignored
-        self._by_time: set[str] = set()
-        self._seams_ns: dict[str, float] = {}  # where each channel must go on from
-        self._seamless: set[str] = set()  # stations that have, with no repeat
-        self._began = 0.0
-        self._rebuffed = False  # by a bare ERROR, before any frame
+        self._resume_unconfirmed: set[str] = set()  # stations; see `_check_resume`
+        self._ask_by_time: set[str] = set()  # stations whose sequence number the server ignored
+        self._expected_ns: dict[str, float] = {}  # when each channel's next sample is due
+        self._contiguous: set[str] = set()  # stations that resumed with no gap and no duplicate
+        self._subscribed_at = 0.0
+        self._got_bare_error = False  # the server sent ERROR with no reason, before any frame
 
     @property
     def positions(self) -> dict[str, Position]:
         """A snapshot, by `NET_STA`, that covers every record for which `on_record` has returned."""
-        return self._bookmarks.positions()
+        return self._resume.positions()
 
     def yield_soon(self) -> None:
         """Let other tasks finish something urgent before the next record of a backlog.
@@ -83,68 +83,71 @@ class SeedLinkClient:
         """Runs until it is cancelled, or `on_record` raises."""
         delay_s = FIRST_RETRY_S
         while True:
-            before, began = self._times(), time.monotonic()
+            before, began = self._position_times_ns(), time.monotonic()
             try:
                 async with connect(self.source) as link:
-                    await self._follow(link)
-            except _AskAgain:
+                    await self._stream(link)
+            except _Resubscribe:
                 continue
             except LinkError as error:
-                lasted = self.connected and time.monotonic() - began > 2 * self.source.timeout_s
-                if lasted or self._times() != before:
+                was_stable = self.connected and time.monotonic() - began > 2 * self.source.timeout_s
+                if was_stable or self._position_times_ns() != before:
                     delay_s = FIRST_RETRY_S
                     self._logged.clear()
-                hint = " after ERROR; it may want a login" * (self._rebuffed and not self.connected)
-                self.last_error = f"{error}{hint}"
+                self.last_error = str(error)
+                if self._got_bare_error and not self.connected:
+                    self.last_error += " after ERROR; it may want a login"
                 self._log_once(logging.WARNING, f"{self.last_error}; trying again")
             finally:
-                self.connected, self._rebuffed, self._link = False, False, None
+                self.connected, self._got_bare_error, self._link = False, False, None
             delay_s = min(delay_s, self.source.reconnect_max_s)
             await asyncio.sleep(random.uniform(delay_s / 2, delay_s))
             delay_s *= 2
 
-    async def _follow(self, link: Link) -> NoReturn:
+    async def _stream(self, link: Link) -> NoReturn:
         starts = self._starts(link)
         refused = await subscribe(link, self._sensor_ids, starts)
         self.protocol = link.version
-        self._refusal = link.login_error or (describe_refusals(refused) if refused else None)
-        self._unproven = set()
+        self._refusal = describe_refusals(link, refused)
+        self._resume_unconfirmed = set()
         if not any(name in link.greeting for name in _SEARCHES_BY_TIME):
-            self._unproven = starts.keys() - self._by_time
-            self._seams_ns, self._seamless = {**self._ends_ns()}, set()
-        self._began, self._link = time.monotonic(), link
+            self._resume_unconfirmed = starts.keys() - self._ask_by_time
+            self._expected_ns, self._contiguous = {**self._ends_ns()}, set()
+        self._subscribed_at, self._link = time.monotonic(), link
         await link.stream(self._handle)
 
-    def _starts(self, link: Link) -> dict[str, Start]:
-        # ringserver starts all stations at one place, which a dead one could drag days back.
-        one_ring = "(RingServer" in link.greeting
+    def _starts(self, link: Link) -> dict[str, StreamStart]:
+        # ringserver starts all stations at the oldest position, and a dead one's may be days old.
+        is_ringserver = "(RingServer" in link.greeting
         return {
-            station: Start(None if station in self._by_time else at.sequence + 1, at.time_ns)
+            station: StreamStart(
+                None if station in self._ask_by_time else at.sequence + 1, at.time_ns
+            )
             for station, at in self.positions.items()
-            if not (one_ring and self._bookmarks.is_dead(station))
+            if not (is_ringserver and self._resume.is_dead(station))
         }
 
-    def _handle(self, event: Event) -> None:
+    def _handle(self, event: ParserEvent) -> None:
         if type(event) is Record:
-            if not self.connected:
-                self._established()
+            self._mark_connected()
             if (packet := self._on_record(event.payload)) is not None:
-                if self._unproven or self._by_time:
+                if self._resume_unconfirmed or self._ask_by_time:
                     self._check_resume(packet)
-                self._bookmarks.advance(event.sequence, packet)
+                self._resume.advance(event.sequence, packet)
         elif isinstance(event, Corrupt):
             self.corrupt_frames += 1
             self._log_once(logging.WARNING, "skipping corrupt frames")
         elif isinstance(event, Line) and not self.connected and event.text != "ERROR":
             raise LinkError(self._refusal or f"the server said {event.text[:120]}")
-        elif isinstance(event, Line) and not self.connected and not self._rebuffed:
-            self._rebuffed = True  # of END or only of the keepalive? A second answer will tell
-        else:  # the answer to a keepalive, be it only a refusal
-            if not self.connected:
-                self._established()
-            self._review()
+        elif isinstance(event, Line) and not self.connected and not self._got_bare_error:
+            self._got_bare_error = True  # it may refuse END or only INFO; the next reply tells
+        else:  # any reply to a keepalive, even ERROR, shows that the link works
+            self._mark_connected()
+            self._check_subscription()
 
-    def _established(self) -> None:
+    def _mark_connected(self) -> None:
+        if self.connected:
+            return
         self.connected = True
         self.connections += 1
         self.last_error = self._refusal
@@ -153,35 +156,37 @@ class SeedLinkClient:
             self._log_once(logging.WARNING, self._refusal)
 
     def _check_resume(self, packet: Packet) -> None:
-        """A position lies behind what has been received, so a true resume opens with a repeat.
+        """Ask again by time if the server ignored the sequence number that we resumed from.
 
-        If instead each channel goes straight on, there is nothing to ask for, and hanging up on a
-        server that keeps no past would lose what it has just sent.
+        A server that honours the number starts with a duplicate record. Data that continue with
+        no gap are accepted too, as reconnecting to a server with no buffer would lose records.
         """
         station = station_of(packet.channel)
-        self._by_time.discard(station)
-        if station in self._unproven:
-            if self._bookmarks.has_reached(packet):
-                self._unproven.remove(station)
-            elif packet.start_ns - NS / packet.rate_hz / 2 < self._seams_ns.get(packet.channel, 0):
-                self._seams_ns[packet.channel] = math.inf
-                self._seamless.add(station)
+        self._ask_by_time.discard(station)
+        if station in self._resume_unconfirmed:
+            if self._resume.has_reached(packet):
+                self._resume_unconfirmed.remove(station)
+            elif packet.start_ns - NS / packet.rate_hz / 2 < self._expected_ns.get(
+                packet.channel, 0
+            ):
+                self._expected_ns[packet.channel] = math.inf
+                self._contiguous.add(station)
             else:
                 self._resume_by_time()
 
-    def _review(self) -> None:
-        age_s = time.monotonic() - self._began
-        if self._unproven - self._seamless and age_s > self.source.timeout_s:
-            self._resume_by_time()  # it may be waiting for a number that is now far ahead
-        if self._refusal and age_s > ASK_AGAIN_S:
-            raise _AskAgain
+    def _check_subscription(self) -> None:
+        age_s = time.monotonic() - self._subscribed_at
+        if self._resume_unconfirmed - self._contiguous and age_s > self.source.timeout_s:
+            self._resume_by_time()  # a restarted server may be far from reaching our number
+        if self._refusal and age_s > RETRY_REFUSED_S:
+            raise _Resubscribe
 
     def _resume_by_time(self) -> NoReturn:
-        self._by_time |= self._unproven
-        self._log_once(logging.INFO, "the server has lost our place; asking by time")
-        raise _AskAgain
+        self._ask_by_time |= self._resume_unconfirmed
+        self._log_once(logging.INFO, "the server ignored our sequence number; resuming by time")
+        raise _Resubscribe
 
-    def _times(self) -> dict[str, int]:
+    def _position_times_ns(self) -> dict[str, int]:
         return {station: position.time_ns for station, position in self.positions.items()}
 
     def _log_once(self, level: int, message: str) -> None:

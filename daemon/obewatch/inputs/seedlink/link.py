@@ -12,11 +12,19 @@ from typing import NoReturn, cast
 from obewatch.core.settings.connections import Source
 from obewatch.core.settings.fields import split_address
 from obewatch.errors import InputError
-from obewatch.inputs.seedlink.protocol import Corrupt, End, Event, Info, Line, LinkError, Parser
+from obewatch.inputs.seedlink.protocol import (
+    Corrupt,
+    End,
+    Info,
+    Line,
+    LinkError,
+    Parser,
+    ParserEvent,
+)
 from obewatch.version import __version__
 
-TURN_S = 0.002  # of a backlog; then the rest of the program gets the event loop
-# A message passes from task to task to its socket, and each step takes one pass of the loop.
+TURN_S = 0.002  # the longest that delivering a backlog holds the event loop at a time
+# How many passes of the event loop an urgent message needs to go through its tasks to its socket.
 URGENT_PASSES = 12
 
 _READ_BYTES = 1 << 16
@@ -24,7 +32,7 @@ _ERROR_CODE = re.compile(r"ERROR(?: (?:AUTH|UNSUPPORTED|UNAUTHORIZED|ARGUMENTS|L
 
 
 class Link(asyncio.BufferedProtocol):
-    """Commands and their replies first; then `stream`, straight from the socket's callback."""
+    """Sends the handshake's commands, then delivers events straight from the socket's callback."""
 
     def __init__(self, source: Source) -> None:
         self.greeting = ""
@@ -33,28 +41,28 @@ class Link(asyncio.BufferedProtocol):
         self._source = source
         self._loop = asyncio.get_running_loop()
         self._parser = Parser()
-        self._scratch = memoryview(bytearray(_READ_BYTES))
+        self._read_buffer = memoryview(bytearray(_READ_BYTES))
         self._wake = asyncio.Event()
-        self._handler: Callable[[Event], None] | None = None
-        self._busy = False  # the parser may hold events, and `_deliver` is running or due
+        self._handler: Callable[[ParserEvent], None] | None = None
+        self._delivering = False  # True while `_deliver` is running or scheduled
         self._passes_to_skip = 0
         self._closed: LinkError | None = None
         self._failure: Exception | None = None
-        self._heard_at = 0.0
+        self._last_frame_at = 0.0
         self._info_pending = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
 
     def get_buffer(self, sizehint: int) -> memoryview:
-        return self._scratch
+        return self._read_buffer
 
     def buffer_updated(self, nbytes: int) -> None:
-        self._parser.feed(self._scratch[:nbytes])
+        self._parser.feed(self._read_buffer[:nbytes])
         if self._handler is None:
-            self._transport.pause_reading()  # until someone wants more
+            self._transport.pause_reading()  # until the next reply is awaited
             self._wake.set()
-        elif self._busy:
+        elif self._delivering:
             self._transport.pause_reading()  # a backlog waits at the server, not in memory
         else:
             self._deliver()
@@ -96,35 +104,35 @@ class Link(asyncio.BufferedProtocol):
         if login := self._source.login():
             if self.version == 3:
                 raise LinkError("the server offers only SeedLink 3, which has no login")
-            # Stations that are open to all still flow, so a refusal is not the end.
+            # Stations that are open to all still flow, so the connection is kept.
             if (reply := await self.ask(f"AUTH {login}")) != "OK":
                 code = _ERROR_CODE.match(reply)  # the rest may echo the secret
                 self.login_error = f"the login was refused ({code[0] if code else 'no reason'})"
 
-    async def stream(self, handler: Callable[[Event], None]) -> NoReturn:
+    async def stream(self, handler: Callable[[ParserEvent], None]) -> NoReturn:
         """End the handshake and pass on events. Raises LinkError, or what the handler raised."""
         keepalive_s, timeout_s = self._source.keepalive_s, self._source.timeout_s
         self._parser.expect_frames(self.version)
         self._handler = handler
-        self._heard_at = asked_at = due = monotonic()
+        self._last_frame_at = asked_at = keepalive_at = monotonic()
         self.send("END")
         self._deliver()
         while True:
             if self._failure:
                 raise self._failure
-            if self._closed and not self._busy:
+            if self._closed and not self._delivering:
                 raise self._closed
             now = monotonic()
-            # Only whole frames count as heard, so a trickle of bytes times out like silence.
-            if now >= self._heard_at + timeout_s:
+            # Only whole frames reset the timeout, so a trickle of bytes times out like silence.
+            if now >= self._last_frame_at + timeout_s:
                 raise LinkError(f"no whole frame came for {timeout_s:g} s")
-            if now >= due:
-                due = now + keepalive_s
+            if now >= keepalive_at:
+                keepalive_at = now + keepalive_s
                 if not self._info_pending or now - asked_at > timeout_s / 2:
                     self._info_pending, asked_at = True, now
                     self.send("INFO ID")
             self._wake.clear()
-            wait_s = min(due, self._heard_at + timeout_s) - now
+            wait_s = min(keepalive_at, self._last_frame_at + timeout_s) - now
             timer = self._loop.call_later(wait_s, self._wake.set)
             try:
                 await self._wake.wait()
@@ -133,7 +141,7 @@ class Link(asyncio.BufferedProtocol):
 
     def yield_soon(self) -> None:
         """Hold back what is waiting to be delivered for a few passes of the event loop."""
-        if self._busy:
+        if self._delivering:
             self._passes_to_skip = URGENT_PASSES
 
     def close(self) -> None:
@@ -143,23 +151,23 @@ class Link(asyncio.BufferedProtocol):
     def _deliver(self) -> None:
         if (handler := self._handler) is None:
             return
-        self._busy = True
+        self._delivering = True
         if self._passes_to_skip:
             self._passes_to_skip -= 1
         else:
             try:
-                self._take_turn(handler)
+                self._deliver_for_one_turn(handler)
             except Exception as error:  # `stream` raises it, in the task that is waiting there
                 self._failure, self._handler = error, None
                 self._wake.set()
-        if self._busy:
+        if self._delivering:
             self._loop.call_soon(self._deliver)
         elif self._closed:
             self._wake.set()
         else:
             self._transport.resume_reading()
 
-    def _take_turn(self, handler: Callable[[Event], None]) -> None:
+    def _deliver_for_one_turn(self, handler: Callable[[ParserEvent], None]) -> None:
         until = monotonic() + TURN_S
         while (event := self._parser.next_event()) is not None:
             kind = type(event)
@@ -170,15 +178,15 @@ class Link(asyncio.BufferedProtocol):
             handler(event)
             now = monotonic()
             if kind is not Corrupt:
-                self._heard_at = now
+                self._last_frame_at = now
             if now >= until or self._passes_to_skip:
                 return
-        self._busy = False
+        self._delivering = False
 
     async def _reply(self, command: str) -> str:
         return cast(Line, await self._event(command.partition(" ")[0])).text
 
-    async def _event(self, verb: str) -> Event:
+    async def _event(self, verb: str) -> ParserEvent:
         try:
             async with asyncio.timeout(self._source.timeout_s):
                 while (event := self._parser.next_event()) is None:
@@ -194,7 +202,7 @@ class Link(asyncio.BufferedProtocol):
 
 @asynccontextmanager
 async def connect(source: Source) -> AsyncIterator[Link]:
-    """A link that has greeted the server. Secrets and certificates are read anew each time."""
+    """Connect, say HELLO and log in. Secrets and certificates are read again each time."""
     host, port = split_address(source.address)
     link = Link(source)
     try:

@@ -1,4 +1,4 @@
-"""Short visits to a server: what does it offer, and are our sensors flowing?"""
+"""Connects to a server briefly, to list its channels or to check that sensors are sending."""
 
 import asyncio
 import time
@@ -13,11 +13,11 @@ from obewatch.core.units import NS
 from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, decode
 from obewatch.inputs.seedlink.info import read_channels
 from obewatch.inputs.seedlink.link import Link, connect
-from obewatch.inputs.seedlink.protocol import Event, Line, LinkError, Record
+from obewatch.inputs.seedlink.protocol import Line, LinkError, ParserEvent, Record
 from obewatch.inputs.seedlink.subscribe import describe_refusals, subscribe
 
 _COMPONENTS = 3
-_LINGER_S = 0.5  # a server may open with old records; the age should be that of its newest
+_LINGER_S = 0.5  # listen this much longer, as a server may send old records before its newest
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class ChannelProbe:
 
 @dataclass
 class Probe:
-    """With an `error` there may still be channels: a server can refuse one station of many."""
+    """What a probe found. It may have both channels and an error, if one station was refused."""
 
     protocol: int | None = None  # None if no SeedLink server answered
     channels: dict[str, ChannelProbe] = field(default_factory=dict)  # in order of their ids
@@ -47,7 +47,7 @@ async def probe(source: Source, sensor_ids: Sequence[str], wait_s: float = 10.0)
         async with connect(source) as link:
             found.protocol = link.version
             refused = await subscribe(link, sensor_ids, {})
-            found.error = link.login_error or (describe_refusals(refused) if refused else None)
+            found.error = describe_refusals(link, refused)
             await _listen(link, set(sensor_ids) - refused.keys(), wait_s, found.channels)
     except LinkError as error:
         found.error = found.error or str(error)
@@ -63,7 +63,7 @@ async def _listen(
     missing = Counter(dict.fromkeys(wanted, _COMPONENTS))
     deadline = asyncio.timeout(wait_s)
 
-    def handle(event: Event) -> None:
+    def handle(event: ParserEvent) -> None:
         if isinstance(event, Line) and event.text != "ERROR":
             raise LinkError(f"the server said {event.text[:120]}")
         if not isinstance(event, Record):
@@ -90,7 +90,7 @@ async def _listen(
 
 
 async def offered_channels(source: Source) -> list[str] | None:
-    """The channels that a server lists, or None if it keeps them to itself. Raises LinkError."""
+    """The channels that a server lists, or None if it lists none. Raises LinkError."""
     async with connect(source) as link:
         try:
             return read_channels(await link.info("STREAMS"), link.version) or None

@@ -1,4 +1,4 @@
-"""What a SeedLink server sends: bytes in, events out. There are no sockets or clocks here."""
+"""Parses the bytes that a SeedLink server sends into events, with no sockets or clocks."""
 
 import re
 import struct
@@ -16,19 +16,19 @@ _V4_HEADER = struct.Struct("<2s2sIQB")
 _V3_HEADER = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO [ *])")
 _V4_START = re.compile(rb"SE[0-9A-Z]{2}")
 
-# A frame's header with the opening of its payload: too long to turn up in samples by chance.
+# A sync pattern is a frame's header and the start of its payload, too long to occur by chance.
 _RECORD = rb"(?:[0-9 \0]{6}[DRQM]|MS\x03)"
 _V4_RECORD = rb"[23][A-Z]..[\0-\x10]\0.{8}[\1-\x20][\w-]{1,32}?" + _RECORD
 _V4_INFO = rb'J[IE]...\0.{8}\0\{\s{0,8}"[a-z]{2}'
-_LANDMARKS = {
+_SYNC_PATTERNS = {
     3: re.compile(_V3_HEADER.pattern + _RECORD),
     4: re.compile(rb"SE(?:%b|%b)" % (_V4_RECORD, _V4_INFO), re.DOTALL),
 }
-_LANDMARK_BYTES = 64
+_SYNC_BYTES = 64
 
 
 class LinkError(ObewatchError):
-    """The conversation with a server cannot go on."""
+    """The connection to a server failed, or cannot be used any longer."""
 
 
 class Line(NamedTuple):
@@ -49,7 +49,7 @@ class Info(NamedTuple):
 
 
 class Corrupt(NamedTuple):
-    """Bytes were skipped, up to the next sound frame."""
+    """Bytes were skipped, up to the next valid frame."""
 
     reason: str
 
@@ -58,7 +58,7 @@ class End(NamedTuple):
     """The server has sent all that was asked for."""
 
 
-Event = Line | Record | Info | Corrupt | End
+ParserEvent = Line | Record | Info | Corrupt | End
 
 
 def frame_v3(sequence: int, record: bytes) -> bytes:
@@ -71,41 +71,41 @@ def frame_v4(kind: bytes, sequence: int, station: str, payload: bytes) -> bytes:
 
 
 def printable(raw: bytes | bytearray) -> str:
-    """A peer's words, made safe for a log or a terminal."""
+    """Text from the server, with control characters replaced so that it is safe to log."""
     return "".join(c if c.isprintable() else " " for c in raw.decode(errors="replace")).strip()
 
 
 class Parser:
-    """Reads lines until `expect_frames`, then frames. How the bytes are chunked never matters."""
+    """Reads lines until `expect_frames`, then frames. Any chunking gives the same events."""
 
     def __init__(self) -> None:
         self._version: int | None = None
         self._buffer = bytearray()
         self._at = 0  # the first byte not yet consumed
-        self._previous = 0  # where the last frame began; its length may prove to be wrong
-        self._searched = 0  # no byte is searched again and again, however slowly they come
-        self._lost = False
+        self._last_frame_at = 0  # kept in the buffer, in case its stated length was wrong
+        self._searched_to = 0  # so that bytes which arrive slowly are not searched repeatedly
+        self._out_of_sync = False
         self._info = bytearray()
 
     def expect_frames(self, version: int) -> None:
         self._version = version
-        self._landmark = _LANDMARKS[version].search
-        self._previous = self._searched = self._at
+        self._find_frame = _SYNC_PATTERNS[version].search
+        self._last_frame_at = self._searched_to = self._at
 
     def feed(self, data: bytes | memoryview) -> None:
-        if done := self._previous:
+        if done := self._last_frame_at:
             del self._buffer[:done]
             self._at -= done
-            self._searched -= done
-            self._previous = 0
+            self._searched_to -= done
+            self._last_frame_at = 0
         self._buffer += data
 
-    def next_event(self) -> Event | None:
+    def next_event(self) -> ParserEvent | None:
         """The next event, or None if more bytes are needed. Raises LinkError past a limit."""
         if self._version is None:
             return self._line()
         while self._at < len(self._buffer):
-            if self._lost and not self._resynchronise():
+            if self._out_of_sync and not self._resynchronise():
                 break
             at = self._at
             event = self._frame_v3(at) if self._version == 3 else self._frame_v4(at)
@@ -115,16 +115,16 @@ class Parser:
 
     def _line(self) -> Line | None:
         at = self._at
-        end = self._buffer.find(b"\n", max(at, self._searched), at + MAX_LINE_BYTES)
+        end = self._buffer.find(b"\n", max(at, self._searched_to), at + MAX_LINE_BYTES)
         if end < 0:
-            self._searched = len(self._buffer)
-            if self._searched - at >= MAX_LINE_BYTES:
+            self._searched_to = len(self._buffer)
+            if self._searched_to - at >= MAX_LINE_BYTES:
                 raise LinkError(f"the server sent a line over the limit of {MAX_LINE_BYTES} bytes")
             return None
-        self._at = self._previous = end + 1
+        self._at = self._last_frame_at = end + 1
         return Line(printable(self._buffer[at:end]))
 
-    def _frame_v3(self, at: int) -> Event | None:
+    def _frame_v3(self, at: int) -> ParserEvent | None:
         buffer, start = self._buffer, at + _V3_HEADER_BYTES
         if not _V3_HEADER.match(buffer, at):
             return self._not_a_frame(at, _V3_HEADER_BYTES)
@@ -137,11 +137,11 @@ class Parser:
         payload = self._take(at, start, start + length)
         if not isinstance(payload, bytes):
             return payload
-        if buffer[at + 2] != 0x49:  # the I of SLINFO
+        if buffer[at + 2] != ord("I"):  # SLINFO has an I where a record has a hexadecimal digit
             return Record(int(buffer[at + 2 : start], 16), payload)
         return self._info_v3(payload, more=buffer[start - 1] == ord("*"))
 
-    def _frame_v4(self, at: int) -> Event | None:
+    def _frame_v4(self, at: int) -> ParserEvent | None:
         buffer = self._buffer
         if not _V4_START.match(buffer, at):
             return self._not_a_frame(at, 4)
@@ -161,13 +161,13 @@ class Parser:
 
     def _take(self, at: int, start: int, end: int) -> bytes | Corrupt | None:
         """The payload, once it is all here, unless another frame begins inside it."""
-        buffer, searched = self._buffer, self._searched
-        if inner := self._landmark(buffer, searched if searched > at else at + 1, end):
+        buffer = self._buffer
+        if inner := self._find_frame(buffer, max(self._searched_to, at + 1), end):
             return self._skip(inner.start(), "a frame is shorter than its stated length")
         if len(buffer) < end:
-            self._searched = len(buffer) - _LANDMARK_BYTES
+            self._searched_to = len(buffer) - _SYNC_BYTES
             return None
-        self._previous, self._at = at, end
+        self._last_frame_at, self._at = at, end
         return bytes(buffer[start:end])
 
     def _info_v3(self, record: bytes, more: bool) -> Info | None:
@@ -185,25 +185,25 @@ class Parser:
         document, self._info = bytes(self._info), bytearray()
         return Info(document)
 
-    def _not_a_frame(self, at: int, needed: int) -> Event | None:
+    def _not_a_frame(self, at: int, needed: int) -> ParserEvent | None:
         if self._buffer.startswith(b"END", at):
-            self._at = self._previous = at + 3
+            self._at = self._last_frame_at = at + 3
             return End()
         if self._buffer.startswith(b"ERROR", at):
             return self._line()
         if len(self._buffer) - at < max(needed, len(b"ERROR")):
             return None
-        # If the last frame overstated its length a little, the next one began in its tail.
-        return self._skip(self._previous + 1, "bytes that are not a SeedLink frame")
+        # If the last frame overstated its length a little, the next frame began inside it.
+        return self._skip(self._last_frame_at + 1, "bytes that are not a SeedLink frame")
 
     def _skip(self, search_from: int, reason: str) -> Corrupt:
-        self._at = self._previous = self._searched = search_from
-        self._lost = True
+        self._at = self._last_frame_at = self._searched_to = search_from
+        self._out_of_sync = True
         return Corrupt(reason)
 
     def _resynchronise(self) -> bool:
-        found = self._landmark(self._buffer, self._at)
-        self._lost = found is None
-        at = found.start() if found else max(self._at, len(self._buffer) - _LANDMARK_BYTES)
-        self._at = self._previous = at
-        return not self._lost
+        found = self._find_frame(self._buffer, self._at)
+        self._out_of_sync = found is None
+        at = found.start() if found else max(self._at, len(self._buffer) - _SYNC_BYTES)
+        self._at = self._last_frame_at = at
+        return not self._out_of_sync

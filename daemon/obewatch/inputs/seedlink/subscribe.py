@@ -1,18 +1,19 @@
-"""Asking a server for sensors, in the words of either version."""
+"""Subscribes to sensors with the STATION, SELECT and DATA commands of SeedLink 3 or 4."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from obewatch.core.text import listed
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.inputs.seedlink.link import Link
 from obewatch.inputs.seedlink.protocol import V3_SEQUENCES, LinkError
 
 
-class Start(NamedTuple):
-    """The first sequence number wanted (None: go by time alone), and the time to go with it."""
+class StreamStart(NamedTuple):
+    """Where a station's stream should start."""
 
-    sequence: int | None
+    sequence: int | None  # None asks by time alone
     time_ns: int
 
 
@@ -22,7 +23,7 @@ def station_of(identifier: str) -> str:
 
 
 async def subscribe(
-    link: Link, sensor_ids: Iterable[str], starts: Mapping[str, Start]
+    link: Link, sensor_ids: Iterable[str], starts: Mapping[str, StreamStart]
 ) -> dict[str, str]:
     """Ask for each sensor. Returns the refusals by sensor; raises LinkError if all are refused."""
     stations: dict[str, list[str]] = {}
@@ -36,20 +37,19 @@ async def subscribe(
         name = station if link.version == 4 else f"{code} {network}"
         if not (refusal := await _first_accepted(link, [f"STATION {name}"])):
             for sensor in sensors:
-                if reply := await _first_accepted(link, _selectors(link.version, sensor)):
+                if reply := await _first_accepted(link, _select_commands(link.version, sensor)):
                     refused[sensor] = reply
-            refusal = await _first_accepted(link, _actions(link.version, starts.get(station)))
+            refusal = await _first_accepted(link, _data_commands(link.version, starts.get(station)))
         if refusal:
             refused |= dict.fromkeys(sensors, refusal)
     if len(refused) == sum(map(len, stations.values())):
-        raise LinkError(link.login_error or describe_refusals(refused))
+        raise LinkError(describe_refusals(link, refused))
     return refused
 
 
-def describe_refusals(refused: Mapping[str, str]) -> str:
-    named = ", ".join(f"{sensor} ({reply[:80]})" for sensor, reply in list(refused.items())[:5])
-    others = f" and {len(refused) - 5} more" if len(refused) > 5 else ""
-    return f"the server refused {named}{others}"
+def describe_refusals(link: Link, refused: Mapping[str, str]) -> str | None:
+    named = listed((f"{sensor} ({reply[:80]})" for sensor, reply in refused.items()), 5)
+    return link.login_error or (f"the server refused {named}" if refused else None)
 
 
 async def _first_accepted(link: Link, commands: list[str]) -> str | None:
@@ -60,15 +60,15 @@ async def _first_accepted(link: Link, commands: list[str]) -> str | None:
     return reply or "an empty reply"
 
 
-def _selectors(version: int, sensor: str) -> list[str]:
+def _select_commands(version: int, sensor: str) -> list[str]:
     _, _, location, code = sensor.split(".")
     if version == 4:
         return [f"SELECT {location}_{code[0]}_{code[1]}_?"]
     return [f"SELECT {location:-<2}{code}?.D", f"SELECT {code}?"]
 
 
-def _actions(version: int, start: Start | None) -> list[str]:
-    """The best request first, then plainer ones for a server that has no time windows."""
+def _data_commands(version: int, start: StreamStart | None) -> list[str]:
+    """The preferred command, then fallbacks for a server that has no time windows."""
     if start is None:
         return ["DATA"]
     moment = to_datetime(start.time_ns // NS * NS)

@@ -5,20 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from obewatch.core.packet import sensor_of
+from obewatch.core.packet import code_of, sensor_of
 from obewatch.core.settings.connections import Source
 from obewatch.core.settings.site import SensorSettings
 from obewatch.core.times import iso
 from obewatch.errors import InputError
-from obewatch.inputs.inventory import (
-    accelerometer_ids,
-    named_as_accelerometer,
-    sensor_calibration,
-)
+from obewatch.inputs.inventory import accelerometer_ids, named_as_accelerometer, sensor_calibration
 from obewatch.inputs.seedlink.probe import offered_channels, probe
 from obewatch.inputs.seedlink.protocol import LinkError
 
-_SLOWEST_HZ = 40
+_MIN_RATE_HZ = 40
 _SLOW_BANDS = "MLVURPTQ"  # SEED's band letters for under 10 samples a second
 
 
@@ -28,13 +24,13 @@ class Offer:
 
     id: str
     codes: list[str]
-    inventory: Path | None = None  # the first that lists it
-    obstacle: str | None = None  # why it cannot be used as it stands
-    remark: str | None = None
+    inventory: Path | None = None  # the first inventory that lists the sensor
+    obstacle: str | None = None  # why the sensor cannot be used
+    remark: str | None = None  # a warning about a sensor that can be used
 
 
 async def survey(source: Source, inventories: Sequence[Path]) -> list[Offer]:
-    """Those in an inventory come first. Raises LinkError or InputError."""
+    """The server's accelerometers, those in an inventory first. Raises LinkError or InputError."""
     listed = {name: path for path in reversed(inventories) for name in accelerometer_ids(path)}
     channels = await offered_channels(source)
     if channels is None:  # ask for the inventory's sensors, and see which of them flow
@@ -44,15 +40,15 @@ async def survey(source: Source, inventories: Sequence[Path]) -> list[Offer]:
         channels = list(found.channels) if found else []
     codes: dict[str, list[str]] = {}
     for channel in channels:
-        code = channel.rpartition(".")[2]
+        code = code_of(channel)
         fast = len(code) == 3 and code[0] not in _SLOW_BANDS
         if fast and (sensor_of(channel) in listed or named_as_accelerometer(channel)):
             codes.setdefault(sensor_of(channel), []).append(code)
-    offers = [_judge(name, mine, listed.get(name)) for name, mine in codes.items()]
+    offers = [_assess(name, its_codes, listed.get(name)) for name, its_codes in codes.items()]
     return sorted(offers, key=lambda offer: (offer.inventory is None, offer.id))
 
 
-def _judge(name: str, codes: list[str], inventory: Path | None) -> Offer:
+def _assess(name: str, codes: list[str], inventory: Path | None) -> Offer:
     if inventory is None:
         return Offer(name, codes, obstacle="not in the inventory")
     try:
@@ -62,8 +58,8 @@ def _judge(name: str, codes: list[str], inventory: Path | None) -> Offer:
     except ValueError:
         return Offer(name, codes, inventory, "its codes are not capitals and digits")
     latest = [epochs[-1] for epochs in calibration.values()]
-    if (rate_hz := min(epoch.rate_hz or _SLOWEST_HZ for epoch in latest)) < _SLOWEST_HZ:
-        return Offer(name, codes, inventory, f"{rate_hz:g} sps is under the {_SLOWEST_HZ} needed")
+    if (rate_hz := min(epoch.rate_hz or _MIN_RATE_HZ for epoch in latest)) < _MIN_RATE_HZ:
+        return Offer(name, codes, inventory, f"{rate_hz:g} sps is under the {_MIN_RATE_HZ} needed")
     remarks = []
     if len(codes) < 3:
         remarks.append("with under three components it can never clear an event")

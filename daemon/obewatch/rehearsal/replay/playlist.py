@@ -1,4 +1,4 @@
-"""A recording made fit to serve: one scale for each sensor, and a place in the present."""
+"""Prepares a recording for replay: gives each sensor one gain, and shifts it to the present."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from obewatch.rehearsal.replay.server import LONGEST_SILENCE_S
 
 @dataclass(frozen=True)
 class Served:
-    """One sensor, and what a site file must say of it."""
+    """One sensor's packets, and the settings that a site file needs for them."""
 
     id: str
     packets: list[Packet]
@@ -26,7 +26,7 @@ def playlist(packets: Mapping[str, Sequence[Packet]], calibration: Calibration) 
     sensors: dict[str, list[Packet]] = {}
     for channel in sorted(packets):
         sensors.setdefault(sensor_of(channel), []).extend(packets[channel])
-    return [_served(name, mine, calibration) for name, mine in sensors.items()]
+    return [_served(name, its_packets, calibration) for name, its_packets in sensors.items()]
 
 
 def _served(sensor_id: str, packets: list[Packet], calibration: Calibration) -> Served:
@@ -45,7 +45,7 @@ def _served(sensor_id: str, packets: list[Packet], calibration: Calibration) -> 
 
 
 def unbroken_span_ns(packets: Sequence[Packet]) -> tuple[int, int]:
-    """The first and last time. One shift cannot bring recordings far apart to the present."""
+    """The start and end times. Raises InputError at a long gap, which one shift cannot bridge."""
     ordered = sorted(packets, key=lambda packet: packet.start_ns)
     first_ns = last_ns = ordered[0].start_ns
     for packet in ordered:
@@ -59,6 +59,6 @@ def unbroken_span_ns(packets: Sequence[Packet]) -> tuple[int, int]:
 
 
 def shift_to_present_ns(first_ns: int, last_ns: int, speed: float) -> int:
-    """Whole seconds. A fast replay begins in the past, so that it never runs into the future."""
+    """A shift of whole seconds. A fast replay starts in the past, so as to end at the present."""
     gained = max(1 - 1 / speed, 0) if speed else 1
     return (time.time_ns() - first_ns - round((last_ns - first_ns) * gained)) // NS * NS

@@ -7,7 +7,7 @@ import numpy as np
 
 from obewatch.core.packet import Packet
 from obewatch.inputs.miniseed import encode
-from obewatch.rehearsal.replay.ring import label
+from obewatch.rehearsal.replay.ring import read_header
 
 _V2_CODE_WIDTHS = (2, 5, 2, 3)
 
@@ -26,22 +26,26 @@ def repack(
     to keep standardized CAV, whose windows are UTC seconds, the same.
     """
     records: list[bytes] = []
-    for run in _runs(packets):
+    for run in _contiguous_runs(packets):
         codes = zip(run.channel.split("."), _V2_CODE_WIDTHS, strict=True)
         fits = all(len(code) <= width for code, width in codes)
         run.start_ns += shift_ns
         for piece in run.split(max(1, round(packet_s * run.rate_hz))):
             records += encode(piece, length=length, version=version if fits else 3)
-    return sorted(records, key=lambda record: label(record).end_ns)
+    return sorted(records, key=lambda record: read_header(record).end_ns)
 
 
-def _runs(packets: Iterable[Packet]) -> Iterator[Packet]:
+def _contiguous_runs(packets: Iterable[Packet]) -> Iterator[Packet]:
     """Packets joined wherever that changes no sample's time by more than a microsecond."""
     runs: list[list[Packet]] = []
     samples = 0
     for packet in sorted(packets, key=lambda packet: (packet.channel, packet.start_ns)):
         head = runs[-1][0] if runs else None
-        if head and _alike(head, packet) and abs(head.time_ns(samples) - packet.start_ns) <= 1000:
+        if (
+            head
+            and _can_join(head, packet)
+            and abs(head.time_ns(samples) - packet.start_ns) <= 1000
+        ):
             runs[-1].append(packet)
             samples += len(packet.counts)
         else:
@@ -51,7 +55,7 @@ def _runs(packets: Iterable[Packet]) -> Iterator[Packet]:
         yield replace(run[0], counts=np.concatenate([packet.counts for packet in run]))
 
 
-def _alike(a: Packet, b: Packet) -> bool:
+def _can_join(a: Packet, b: Packet) -> bool:
     return (
         a.channel == b.channel
         and a.rate_hz == b.rate_hz

@@ -1,4 +1,4 @@
-"""What a client asks of the replay server: its commands, read without any sockets."""
+"""Parses a client's handshake commands into what it asks of the replay server, with no sockets."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 
 from obewatch.core.times import to_ns
-from obewatch.rehearsal.replay.ring import Stream
+from obewatch.rehearsal.replay.ring import RingStream
 
 MAX_STATIONS = 10_000
 MAX_SELECTORS = 1000
@@ -18,8 +18,8 @@ _SELECTORS = {
 }
 
 
-class Refusal(Exception):
-    """The code and words of an ERROR reply."""
+class CommandRefused(Exception):
+    """A command gets an ERROR reply. The message is the reply's code and description."""
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Subscription:
     start_ns: int | None = None
     end_ns: int | None = None
 
-    def selects(self, stream: Stream) -> bool:
+    def selects(self, stream: RingStream) -> bool:
         hits = [
             wanted
             for wanted, streams, kinds in self.selectors
@@ -41,7 +41,7 @@ class Subscription:
         return all(hits) if hits else not any(wanted for wanted, _, _ in self.selectors)
 
 
-class Request:
+class ClientRequest:
     def __init__(self) -> None:
         self.version = 3
         self.subscriptions: list[Subscription] = []
@@ -49,8 +49,8 @@ class Request:
         self.complete = False
         self._current = Subscription()  # until a STATION command, every station is meant
 
-    def obey(self, verb: str, arguments: list[str]) -> None:
-        """Apply one command of the handshake. Raises Refusal."""
+    def apply(self, verb: str, arguments: list[str]) -> None:
+        """Apply one command of the handshake. Raises CommandRefused."""
         try:
             match self.version, verb, arguments:
                 case _, "END" | "ENDFETCH", []:
@@ -71,11 +71,11 @@ class Request:
                 case (_, "STATION" | "SELECT" | "END" | "ENDFETCH", _):
                     raise ValueError
                 case _:
-                    raise Refusal("UNSUPPORTED this command is not offered")
+                    raise CommandRefused("UNSUPPORTED this command is not offered")
         except (ValueError, TypeError, OverflowError):
-            raise Refusal(f"ARGUMENTS cannot read the arguments of {verb}") from None
+            raise CommandRefused(f"ARGUMENTS cannot read the arguments of {verb}") from None
 
-    def subscription_for(self, stream: Stream) -> Subscription | None:
+    def subscription_for(self, stream: RingStream) -> Subscription | None:
         """In version 4, a station belongs to the first STATION command that matches it."""
         for subscription in self.subscriptions:
             if fnmatchcase(stream.station_id, subscription.stations):
@@ -90,16 +90,18 @@ class Request:
         self.complete = True
 
     def _station(self, pattern: str) -> None:
-        self._current = Subscription(pattern)  # if refused, it absorbs its SELECT and DATA
+        self._current = Subscription(
+            pattern
+        )  # a refused station's SELECT and DATA change only this
         if not _STATION.fullmatch(pattern):
             raise ValueError
         if len(self.subscriptions) >= MAX_STATIONS:
-            raise Refusal(f"LIMIT at most {MAX_STATIONS} stations")
+            raise CommandRefused(f"LIMIT at most {MAX_STATIONS} stations")
         self.subscriptions.append(self._current)
 
     def _select(self, patterns: list[str]) -> None:
         if len(self._current.selectors) + len(patterns) > MAX_SELECTORS:
-            raise Refusal(f"LIMIT at most {MAX_SELECTORS} selectors for a station")
+            raise CommandRefused(f"LIMIT at most {MAX_SELECTORS} selectors for a station")
         self._current.selectors += [self._selector(pattern) for pattern in patterns]
 
     def _selector(self, pattern: str) -> tuple[bool, str, str]:
@@ -107,7 +109,7 @@ class Request:
             raise ValueError
         negated, location, streams, kinds, conversion = match.groups("")
         if conversion not in ("", "native"):
-            raise Refusal("ARGUMENTS the only filter is native")
+            raise CommandRefused("ARGUMENTS the only filter is native")
         if self.version == 3:
             location = "*" if location in ("", "??") else location.strip("-")
             streams, kinds = f"{location}_{'_'.join(streams) or '*'}", f"?{kinds}"

@@ -10,26 +10,26 @@ from typing import Self
 
 from obewatch.core.units import NS
 from obewatch.errors import InputError
-from obewatch.inputs.seedlink import info
 from obewatch.inputs.seedlink.link import explain
 from obewatch.inputs.seedlink.protocol import MAX_LINE_BYTES
-from obewatch.rehearsal.replay.feed import Feed
+from obewatch.rehearsal.replay import info
+from obewatch.rehearsal.replay.cursor import RingCursor
 from obewatch.rehearsal.replay.repack import repack
-from obewatch.rehearsal.replay.request import Refusal, Request
+from obewatch.rehearsal.replay.request import ClientRequest, CommandRefused
 from obewatch.rehearsal.replay.ring import Ring
 from obewatch.version import __version__
 
 __all__ = ["ReplayServer", "repack"]
 
-LONGEST_SILENCE_S = 60  # or two earthquakes would be played years apart
+LONGEST_SILENCE_S = 60  # longer gaps are skipped, as two earthquakes may be years apart
 
 
 class ReplayServer:
     """Releases `records` in the order given, each at its end time, at `speed` (0: all at once).
 
     The clock starts when the first client asks for data, and jumps over any silence longer than
-    `LONGEST_SILENCE_S`. If `at_start` is given, it is called at that start, and its records are
-    played instead: that is how they get the present date.
+    `LONGEST_SILENCE_S`. If `at_start` is given, it is called when the clock starts, and its
+    records are played instead, so that they can be stamped with the present time.
     """
 
     def __init__(
@@ -81,7 +81,7 @@ class ReplayServer:
         return len(self._clients)
 
     def append(self, record: bytes) -> None:
-        """Release a record now. One with an unreadable header goes where the last one went."""
+        """Release a record now. If its header is unreadable, it joins the last one's stream."""
         self._ring.append(record)
 
     def forget(self) -> None:
@@ -89,7 +89,7 @@ class ReplayServer:
         self._ring.forget()
 
     def drop_clients(self) -> None:
-        """Cut every connection, without a goodbye."""
+        """Abort every connection, as a network failure would."""
         while self._clients:
             writer, task = self._clients.popitem()
             writer.transport.abort()
@@ -123,7 +123,7 @@ class ReplayServer:
             writer.transport.abort()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        request = Request()
+        request = ClientRequest()
         sender: asyncio.Task[None] | None = None
         try:
             async for verb, arguments in _commands(reader):
@@ -133,10 +133,12 @@ class ReplayServer:
                     writer.write(self._answer(request, verb, arguments))
                 if request.complete and sender is None:
                     self._start_clock()
-                    sender = asyncio.create_task(self._send(Feed(self._ring, request), writer))
+                    sender = asyncio.create_task(
+                        self._send(RingCursor(self._ring, request), writer)
+                    )
                 await writer.drain()
                 await asyncio.sleep(0)
-        except Refusal as refusal:
+        except CommandRefused as refusal:
             writer.write(_error(request, refusal))
         except OSError:
             pass  # the client has gone
@@ -146,7 +148,7 @@ class ReplayServer:
             self._clients.pop(writer, None)
             writer.close()
 
-    def _answer(self, request: Request, verb: str, arguments: list[str]) -> bytes:
+    def _answer(self, request: ClientRequest, verb: str, arguments: list[str]) -> bytes:
         if verb == "INFO":
             answer = info.answer_v4 if request.version == 4 else info.answer_v3
             return answer(self.greeting, self._ring, arguments)
@@ -158,35 +160,35 @@ class ReplayServer:
             if verb == "SLPROTO":
                 version = {"3.0": 3, "3.1": 3, "4.0": 4}.get("".join(arguments), 0)
                 if version not in self._protocols:
-                    raise Refusal("UNSUPPORTED this version is not offered")
+                    raise CommandRefused("UNSUPPORTED this version is not offered")
                 request.version = version
             elif request.version in self._protocols:
-                request.obey(verb, arguments)
+                request.apply(verb, arguments)
             else:
-                raise Refusal("UNEXPECTED send SLPROTO first")
-        except Refusal as refusal:
+                raise CommandRefused("UNEXPECTED send SLPROTO first")
+        except CommandRefused as refusal:
             return _error(request, refusal)
         return b"" if request.complete else b"OK\r\n"
 
-    async def _send(self, feed: Feed, writer: asyncio.StreamWriter) -> None:
-        news = asyncio.Event()
-        self._ring.listeners.add(news)
+    async def _send(self, cursor: RingCursor, writer: asyncio.StreamWriter) -> None:
+        released = asyncio.Event()
+        self._ring.listeners.add(released)
         try:
             with suppress(OSError):
-                while not feed.finished:
-                    if feed.caught_up:
-                        news.clear()
-                        await news.wait()
-                    writer.write(feed.take())
+                while not cursor.finished:
+                    if cursor.caught_up:
+                        released.clear()
+                        await released.wait()
+                    writer.write(cursor.next_frames())
                     await writer.drain()
-                    if not feed.caught_up:
+                    if not cursor.caught_up:
                         await asyncio.sleep(0)  # drain does not yield while the client keeps up
                 writer.write(b"END")
         finally:
-            self._ring.listeners.remove(news)
+            self._ring.listeners.remove(released)
 
 
-def _error(request: Request, refusal: Refusal) -> bytes:
+def _error(request: ClientRequest, refusal: CommandRefused) -> bytes:
     return f"ERROR {refusal}\r\n".encode() if request.version == 4 else b"ERROR\r\n"
 
 
@@ -195,7 +197,7 @@ async def _commands(reader: asyncio.StreamReader) -> AsyncIterator[tuple[str, li
     while data := await reader.read(MAX_LINE_BYTES):
         *lines, rest = parts = re.split(rb"[\r\n]", rest + data)
         if max(map(len, parts)) > MAX_LINE_BYTES:
-            raise Refusal(f"LIMIT a line takes at most {MAX_LINE_BYTES} bytes")
+            raise CommandRefused(f"LIMIT a line takes at most {MAX_LINE_BYTES} bytes")
         for line in lines:
             if words := line.decode("ascii", "replace").split():
                 yield words[0].upper(), words[1:]

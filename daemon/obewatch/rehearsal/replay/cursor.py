@@ -1,30 +1,30 @@
-"""One client's way through the replay server's ring."""
+"""A client's position in the replay server's ring, and the frames that it is to be sent next."""
 
 from dataclasses import dataclass
 
 from obewatch.core.units import NS
 from obewatch.inputs.seedlink.protocol import V3_SEQUENCES, frame_v3, frame_v4
-from obewatch.rehearsal.replay.request import Request, Subscription
-from obewatch.rehearsal.replay.ring import Ring, RingRecord, Stream
+from obewatch.rehearsal.replay.request import ClientRequest, Subscription
+from obewatch.rehearsal.replay.ring import Ring, RingRecord, RingStream
 
 _RECORDS_PER_TURN = 128
 
 
 @dataclass(frozen=True, slots=True)
-class _Window:
+class _RequestedRange:
     first: int = 0
     start_ns: int | None = None
     end_ns: int | None = None
 
 
-class Feed:
-    def __init__(self, ring: Ring, request: Request) -> None:
+class RingCursor:
+    def __init__(self, ring: Ring, request: ClientRequest) -> None:
         self._ring, self._request = ring, request
         self._windows = {id(each): self._window(each) for each in request.subscriptions}
-        self._by_stream: dict[Stream, _Window | None] = {}
+        self._by_stream: dict[RingStream, _RequestedRange | None] = {}
         self._next = min(window.first for window in self._windows.values())
-        # Records appended from now on are news whatever their dates, as backfill is.
-        self._news_from = ring.next_sequence + len(ring.pending)
+        # Records appended from now on are sent whatever their times, so that backfill gets through.
+        self._live_from = ring.next_sequence + len(ring.pending)
         self._stop = self._find_stop()
 
     @property
@@ -35,8 +35,8 @@ class Feed:
     def finished(self) -> bool:
         return self._stop is not None and self._next >= self._stop
 
-    def take(self) -> bytes:
-        """The frames for the next stretch of the ring; none, if it holds nothing wanted."""
+    def next_frames(self) -> bytes:
+        """Advance through some records, and return the frames of those that the client wants."""
         ring = self._ring
         first = max(self._next, ring.first)
         entries = ring.held[first - ring.first : first - ring.first + _RECORDS_PER_TURN]
@@ -61,23 +61,23 @@ class Feed:
             return False
         if window.end_ns is not None and entry.start_ns >= window.end_ns:
             return False
-        if window.start_ns is None or (window.end_ns is None and sequence >= self._news_from):
+        if window.start_ns is None or (window.end_ns is None and sequence >= self._live_from):
             return True
         return entry.end_ns > window.start_ns
 
-    def _window(self, asked: Subscription) -> _Window:
-        """A sequence number counts if the time with it is that of the record before it."""
+    def _window(self, asked: Subscription) -> _RequestedRange:
+        """Use the sequence number only if the time sent with it is the previous record's start."""
         ring, sequence = self._ring, asked.sequence
         if sequence is None:
-            return _Window(0, asked.start_ns, asked.end_ns)
+            return _RequestedRange(0, asked.start_ns, asked.end_ns)
         if self._request.version == 3:  # the latest number with these low 24 bits
             sequence = ring.next_sequence - (ring.next_sequence - sequence) % V3_SEQUENCES
         if asked.start_ns is None:
-            return _Window(sequence if sequence <= ring.next_sequence else 0)
+            return _RequestedRange(sequence if sequence <= ring.next_sequence else 0)
         before = ring.get(sequence - 1)
         if before and before.start_ns // NS == asked.start_ns // NS:
-            return _Window(sequence, None, asked.end_ns)
-        return _Window(0, asked.start_ns, asked.end_ns)
+            return _RequestedRange(sequence, None, asked.end_ns)
+        return _RequestedRange(0, asked.start_ns, asked.end_ns)
 
     def _find_stop(self) -> int | None:
         """The sequence number at which END is due, if the request has an end."""
