@@ -5,8 +5,18 @@ from hypothesis import strategies as st
 
 from obewatch.core.settings.obe import Epri, ObeSettings, Rg1166
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES, exceeds, failures, proven_at, values
-from obewatch.criteria.rules import Test as Kind
+from obewatch.criteria.rules import (
+    DESIGN_PGA,
+    DESIGN_SPECTRUM,
+    EPRI_AVERAGE,
+    EPRI_CAV,
+    RG1166_CAV,
+    RG1166_SPECTRUM,
+    RULES,
+    TESTS,
+    Label,
+    Rule,
+)
 
 LIMITS = limits_for(ObeSettings(design_pga_g=0.1), vertical=False)
 HZ = LIMITS.frequency_hz
@@ -14,11 +24,12 @@ ALL = {"rg1.166", "epri", "pga-or-spectrum"}
 
 
 def component(pga_g=0.0, cav_gs=0.0, psa_g=0.0, limits=LIMITS):
-    return limits, values(limits, pga_g, cav_gs, np.zeros_like(limits.frequency_hz) + psa_g)
+    return limits, (float(pga_g), float(cav_gs), np.zeros_like(limits.frequency_hz) + psa_g)
 
 
 def exceeded(*components):
-    return {rule for rule in RULES if exceeds(rule, components)}
+    failed = [dict.fromkeys(limits.failed_tests(*measured), 0) for limits, measured in components]
+    return {name for name, rule in RULES.items() if rule.proven_at(failed) is not None}
 
 
 def peak(frequency_hz, psa_g):
@@ -34,7 +45,9 @@ def test_gyeongju_1999_shuts_a_plant_down_only_under_the_old_rule():
     psa_g = np.where(high, 1.05 * LIMITS.design.at(HZ), 0)
     psa_g[~high] = (0.118 - psa_g @ LIMITS.average_weights) / LIMITS.average_weights[~high].sum()
     _, measured = gyeongju = component(0.1153, 0.034, psa_g)
-    assert measured[[Kind.AVERAGE, Kind.DESIGN]] == pytest.approx([0.118, 1.05])
+    average_g, _, _ = LIMITS.compare(EPRI_AVERAGE, *measured)
+    worst_g, design_g, _ = LIMITS.compare(DESIGN_SPECTRUM, *measured)
+    assert [average_g, worst_g / design_g] == pytest.approx([0.118, 1.05])
     assert exceeded(gyeongju) == {"pga-or-spectrum"}
 
 
@@ -67,8 +80,8 @@ def test_only_rg1166_has_a_floor():
 def test_a_value_on_its_limit_passes():
     assert exceeded(component(0.1)) == set()
     assert exceeded(component(above(0.1))) == {"pga-or-spectrum"}
-    assert "rg1.166" not in exceeded(component(0, 1, LIMITS.rg1166_g))
-    assert "rg1.166" in exceeded(component(0, 1, LIMITS.rg1166_g * (1 + 1e-12)))
+    assert "rg1.166" not in exceeded(component(0, 1, LIMITS.by_test[RG1166_SPECTRUM]))
+    assert "rg1.166" in exceeded(component(0, 1, LIMITS.by_test[RG1166_SPECTRUM] * (1 + 1e-12)))
     for rule, limit_gs in (("rg1.166", 0.16), ("epri", 0.30)):
         assert rule not in exceeded(component(0, limit_gs, 1))
         assert rule in exceeded(component(0, above(limit_gs), 1))
@@ -99,13 +112,19 @@ def test_every_limit_is_a_setting():
 
 def test_a_rule_is_proven_when_its_last_check_first_fails():
     failed = [
-        {Kind.SPECTRUM: 5, Kind.PGA: 4, Kind.AVERAGE: 6},
-        {Kind.SPECTRUM: 3, Kind.DESIGN: 2, Kind.CAV: 9},
-        {Kind.CAV: 7},
+        {RG1166_SPECTRUM: 5, DESIGN_PGA: 4, EPRI_AVERAGE: 6},
+        {RG1166_SPECTRUM: 3, DESIGN_SPECTRUM: 2, RG1166_CAV: 9},
+        {RG1166_CAV: 7},
     ]
-    assert [proven_at(rule, failed) for rule in RULES] == [7, None, 2]
-    assert proven_at("epri", [*failed, {Kind.EPRI_CAV: 0}]) == 2
-    assert proven_at("rg1.166", []) is None
+    assert [rule.proven_at(failed) for rule in RULES.values()] == [7, None, 2]
+    assert RULES["epri"].proven_at([*failed, {EPRI_CAV: 0}]) == 2
+    assert RULES["rg1.166"].proven_at([]) is None
+
+
+@pytest.mark.parametrize("checks", [(), ((),), ((RG1166_CAV,), (EPRI_CAV,))])
+def test_a_rule_that_is_empty_or_has_two_limits_for_one_measure_is_refused(checks):
+    with pytest.raises(ValueError, match="needs a test in each check, and no measure twice"):
+        Rule("epri", Label("EPRI", "EPRI"), "it is", checks)
 
 
 @settings(deadline=None, derandomize=True)
@@ -118,6 +137,6 @@ def test_a_rule_is_proven_when_its_last_check_first_fails():
 def test_the_live_bits_agree_and_more_shaking_never_clears(pga_g, cav_gs, level_g, seed):
     psa_g = level_g * np.random.default_rng(seed).uniform(0.5, 1, len(HZ))
     _, measured = weaker = component(pga_g, cav_gs, psa_g)
-    bits = failures(LIMITS.table, float(pga_g), float(cav_gs), psa_g)
-    assert [bool(bits >> kind & 1) for kind in Kind] == list(measured > LIMITS.thresholds)
+    compared = {test: LIMITS.compare(test, *measured) for test in TESTS}
+    assert LIMITS.failed_tests(*measured) == [t for t in TESTS if compared[t][0] > compared[t][1]]
     assert exceeded(weaker) <= exceeded(component(1.1 * pga_g, 1.1 * cav_gs, 1.1 * psa_g))

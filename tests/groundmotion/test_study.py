@@ -5,7 +5,7 @@ import pytest
 
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES, exceeds, values
+from obewatch.criteria.rules import DESIGN_SPECTRUM, RULES
 from obewatch.groundmotion import kim_tables
 from obewatch.groundmotion.attenuation import MODELS
 from obewatch.groundmotion.obe_map import obe_map
@@ -59,7 +59,8 @@ def test_scatter_in_stress_drop_blurs_the_map():
 def test_shins_gyeongju_figures_exceed_only_the_old_rule():
     limits = limits_for(ObeSettings(design_pga_g=0.1), vertical=False)
     high = limits.frequency_hz >= 6
-    psa_g = np.where(high, 1.05 * limits.design_g, 0)
+    psa_g = np.where(high, 1.05 * limits.by_test[DESIGN_SPECTRUM], 0)
     psa_g[~high] = (0.118 - psa_g @ limits.average_weights) / limits.average_weights[~high].sum()
-    measured = [(limits, values(limits, 0.1153, 0.034, psa_g))]
-    assert [rule for rule in RULES if exceeds(rule, measured)] == ["pga-or-spectrum"]
+    failed = [dict.fromkeys(limits.failed_tests(0.1153, 0.034, psa_g), 0)]
+    exceeded = [name for name, rule in RULES.items() if rule.proven_at(failed) is not None]
+    assert exceeded == ["pga-or-spectrum"]

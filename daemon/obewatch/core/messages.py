@@ -8,13 +8,12 @@ from typing import Literal, TypedDict
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from obewatch.core.settings.obe import RuleName
+from obewatch.core.settings.obe import RuleName, TestName
 from obewatch.core.settings.site import Role
 
 Verdict = Literal["pending", "exceeded", "not_exceeded", "indeterminate"]
 Check = Literal["exceeded", "not_exceeded", "unknown"]
 ObeStateName = Literal["normal", "pending", "exceeded", "indeterminate", "blind"]
-TestName = Literal["spectrum", "design", "average", "pga", "cav", "epri_cav"]
 Fault = Literal[
     "stale",
     "late",

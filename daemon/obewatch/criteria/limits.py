@@ -1,40 +1,55 @@
-"""Everything that one component is compared with."""
+"""The limit of every test for one component, and the comparison with those limits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from obewatch.core.settings.obe import Epri, ObeSettings, Rg1166
+from obewatch.core.settings.obe import ObeSettings
 from obewatch.core.settings.site import SensorSettings
-from obewatch.core.units import GAL_PER_G
 from obewatch.criteria.design import AVERAGE_HZ, DesignSpectrum
-from obewatch.measures.compiled import Floats
+from obewatch.criteria.rules import TESTS, Measure, Test
+from obewatch.measures.compiled import Floats, compiled
+
+_SPECTRUM, _AVERAGE, _PGA = Measure.SPECTRUM.number, Measure.AVERAGE.number, Measure.PGA.number
+_MEASURE, _LIMIT, _BY_FREQUENCY = range(3)  # the columns of Limits.table
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
     design: DesignSpectrum
-    design_pga_g: float
-    rg1166: Rg1166
-    epri: Epri
-    frequency_hz: Floats  # the decision grid; the arrays below are on it
-    rg1166_g: Floats
-    design_g: Floats  # infinite under 2 Hz, where no rule looks at the design spectrum alone
+    frequency_hz: Floats  # the decision grid, which every spectrum here is on
     average_weights: Floats
-
-    @cached_property
-    def thresholds(self) -> Floats:
-        """What each test's value must be greater than to fail."""
-        cav_gs = self.rg1166.cav_limit_gs, self.epri.cav_limit_gs
-        return np.array([1, 1, self.epri.sa_avg_limit_g, self.design_pga_g, *cav_gs])
+    by_test: Mapping[Test, Floats]  # one number, or for a spectrum one at each frequency
 
     @cached_property
     def table(self) -> NDArray[np.float64]:
-        """All of it in one array, for compiled code."""
-        thresholds = np.resize(self.thresholds, len(self.frequency_hz))
-        return np.array([self.rg1166_g, self.design_g, self.average_weights, thresholds])
+        """For compiled code: a row for each of TESTS, made from the test's own definition."""
+        table = np.zeros((len(TESTS), _BY_FREQUENCY + len(self.frequency_hz)))
+        for row, test in zip(table, TESTS, strict=True):
+            row[_MEASURE] = test.measure.number
+            if test.measure is Measure.SPECTRUM:
+                row[_BY_FREQUENCY:] = self.by_test[test]
+            else:
+                row[_LIMIT], row[_BY_FREQUENCY:] = self.by_test[test], self.average_weights
+        return table
+
+    def failed_tests(self, pga_g: float, cav_std_gs: float, psa_g: Floats) -> list[Test]:
+        bits = failures(self.table, float(pga_g), float(cav_std_gs), np.array(psa_g, float))
+        return [test for bit, test in enumerate(TESTS) if bits >> bit & 1]
+
+    def compare(
+        self, test: Test, pga_g: float, cav_std_gs: float, psa_g: Floats
+    ) -> tuple[float, float, float | None]:
+        """The test's value and limit, and for a spectrum the frequency at which it does worst."""
+        limit = self.by_test[test]
+        if test.measure is Measure.SPECTRUM:
+            at = (psa_g / limit).argmax() if psa_g.any() else -1
+            return float(psa_g[at]), float(limit[at]), float(self.frequency_hz[at])
+        value = _value(test.measure.number, pga_g, cav_std_gs, psa_g, self.average_weights)
+        return float(value), float(limit), None
 
 
 def limits_for(obe: ObeSettings, sensor: SensorSettings | None = None, *, vertical: bool) -> Limits:
@@ -45,26 +60,44 @@ def limits_for(obe: ObeSettings, sensor: SensorSettings | None = None, *, vertic
         design = DesignSpectrum.from_table(owner.design_spectrum, vertical=vertical)
     else:
         design = DesignSpectrum.rg160(design_pga_g, vertical=vertical)
-    return _limits(design, design_pga_g, obe.rg1166, obe.epri)
+    # The table is left out because it cannot be a key of the cache. `design` stands for it.
+    own = obe.model_copy(update={"design_pga_g": design_pga_g, "design_spectrum": None})
+    return _limits(own, design)
 
 
 @cache
-def _limits(design: DesignSpectrum, design_pga_g: float, rg1166: Rg1166, epri: Epri) -> Limits:
+def _limits(obe: ObeSettings, design: DesignSpectrum) -> Limits:
     frequency_hz = design.decision_grid()
-    design_g = design.at(frequency_hz)
-    velocity_floor_g = rg1166.psv_floor_cms * 2 * np.pi * frequency_hz / GAL_PER_G
-    # 2 Hz lies in both bands, so the lower floor holds there.
-    floor_g = np.minimum(
-        np.where(frequency_hz <= 2, velocity_floor_g, np.inf),
-        np.where(frequency_hz >= 2, rg1166.psa_floor_g, np.inf),
-    )
-    return Limits(
-        design=design,
-        design_pga_g=design_pga_g,
-        rg1166=rg1166,
-        epri=epri,
-        frequency_hz=frequency_hz,
-        rg1166_g=np.maximum(design_g, floor_g),
-        design_g=np.where(frequency_hz >= 2, design_g, np.inf),
-        average_weights=np.isin(frequency_hz, AVERAGE_HZ) / len(AVERAGE_HZ),
-    )
+    weights = np.isin(frequency_hz, AVERAGE_HZ) / len(AVERAGE_HZ)
+    by_test = {test: np.asarray(test.limit(obe, design), float) for test in TESTS}
+    return Limits(design, frequency_hz, weights, by_test)
+
+
+@compiled
+def _value(measure: int, pga_g: float, cav_std_gs: float, psa_g: Floats, weights: Floats) -> float:
+    if measure != _AVERAGE:
+        return pga_g if measure == _PGA else cav_std_gs
+    average_g = 0.0
+    for n in range(len(psa_g)):
+        average_g += psa_g[n] * weights[n]
+    return average_g
+
+
+@compiled
+def failures(table: Floats, pga_g: float, cav_std_gs: float, psa_g: Floats) -> int:
+    """A bit for each of TESTS, which is set if the test fails."""
+    bits = 0
+    for bit in range(len(table)):
+        measure, by_frequency, failed = int(table[bit, _MEASURE]), table[bit, _BY_FREQUENCY:], False
+        if measure == _SPECTRUM:
+            for n in range(len(psa_g)):
+                failed |= psa_g[n] > by_frequency[n]
+        else:
+            failed = _value(measure, pga_g, cav_std_gs, psa_g, by_frequency) > table[bit, _LIMIT]
+        bits |= int(failed) << bit
+    return bits
+
+
+@compiled
+def needs_spectrum(table: Floats, bit: int) -> bool:
+    return int(table[bit, _MEASURE]) in (_SPECTRUM, _AVERAGE)

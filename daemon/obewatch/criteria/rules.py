@@ -1,82 +1,138 @@
-"""The three OBE rules, as tables of the checks that make them up."""
+"""The OBE rules. Each owns its checks, limits and labels, and every output reads them from it.
 
-from collections.abc import Iterable, Mapping
-from enum import IntEnum
-from typing import cast
+To add a rule, define it in _DEFINITIONS, and give its name, the names of its new tests and its
+settings in core/settings/obe.py.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from obewatch.core.messages import TestName
-from obewatch.core.settings.obe import RuleName
-from obewatch.criteria.limits import Limits
-from obewatch.measures.compiled import Floats, compiled
+from obewatch.core.settings.obe import ObeSettings, RuleName, TestName
+from obewatch.core.units import GAL_PER_G
+from obewatch.criteria.design import DesignSpectrum
+from obewatch.measures.compiled import Floats
 
 
-class Test(IntEnum):
-    """One measure of one component against one limit. Once failed, it stays failed."""
+class Label(NamedTuple):
+    en: str
+    ko: str
 
-    SPECTRUM = 0  # PSA against the RG 1.166 limit, 1 to 10 Hz
-    DESIGN = 1  # PSA against the design spectrum, 2 to 10 Hz
-    AVERAGE = 2
-    PGA = 3
-    CAV = 4
-    EPRI_CAV = 5
+
+class Measure(Enum):
+    """What a test can compare with a limit. Compiled code knows each by its number."""
+
+    SPECTRUM = 0, "g", Label("the spectrum", "응답스펙트럼")
+    AVERAGE = 1, "g", Label("the 2–10 Hz average", "2–10 Hz 평균")
+    PGA = 2, "g", Label("PGA", "PGA")
+    CAV = 3, "g·s", Label("CAV", "CAV")
+
+    def __init__(self, number: int, unit: Literal["g", "g·s"], label: Label) -> None:
+        self.number, self.unit, self.label = number, unit, label
+
+
+@dataclass(frozen=True, eq=False)
+class Test:
+    """One measure of one component against one limit. It fails when the measure is greater."""
+
+    name: TestName
+    title: str  # in the report's tables
+    measure: Measure
+    # Both arguments are the sensor's own. A spectrum has a limit at each frequency of the grid.
+    limit: Callable[[ObeSettings, DesignSpectrum], float | Floats]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule is exceeded when all its checks fail. Any component can fail a check, by any test."""
+
+    name: RuleName
+    label: Label
+    exceeded_when: str
+    checks: tuple[tuple[Test, ...], ...]
+
+    def __post_init__(self) -> None:
+        measures = [test.measure for test in self.tests]
+        if not self.checks or not all(self.checks) or len(set(measures)) < len(measures):
+            raise ValueError(f"rule {self.name} needs a test in each check, and no measure twice")
 
     @property
-    def label(self) -> TestName:
-        return cast(TestName, self.name.lower())
+    def tests(self) -> list[Test]:
+        return [test for check in self.checks for test in check]
+
+    @property
+    def spectrum_test(self) -> Test:
+        """The test whose limit is drawn. A rule without one shows that of rg1.166."""
+        return next((t for t in self.tests if t.measure is Measure.SPECTRUM), RG1166_SPECTRUM)
+
+    @property
+    def cav_test(self) -> Test:
+        """The test behind `cav_check` and `borderline`. A rule without one shows rg1.166's."""
+        return next((t for t in self.tests if t.measure is Measure.CAV), RG1166_CAV)
+
+    @property
+    def spectrum_check(self) -> list[Test]:
+        spectral = Measure.SPECTRUM, Measure.AVERAGE
+        return [test for test in self.tests if test.measure in spectral] or [self.spectrum_test]
+
+    def proven_at(self, failed_ns: Iterable[Mapping[Test, int]]) -> int | None:
+        """When a sensor exceeded the rule, from the times at which its components failed tests."""
+        failures = [failure for component in failed_ns for failure in component.items()]
+        by_check = [[ns for test, ns in failures if test in check] for check in self.checks]
+        return max(map(min, by_check)) if all(by_check) else None
 
 
-RULES: Mapping[RuleName, tuple[tuple[Test, ...], ...]] = {
-    "rg1.166": ((Test.SPECTRUM,), (Test.CAV,)),
-    "epri": ((Test.DESIGN, Test.AVERAGE), (Test.EPRI_CAV,)),
-    "pga-or-spectrum": ((Test.PGA, Test.DESIGN),),
-}
-"""A rule is exceeded when all its checks are; a check, when any component fails any test in it."""
-
-
-@compiled
-def _values(table: Floats, pga_g: float, cav_std_gs: float, psa_g: Floats) -> tuple[float, ...]:
-    spectrum = design = average_g = 0.0
-    for n in range(len(psa_g)):
-        spectrum = max(spectrum, psa_g[n] / table[0, n])
-        design = max(design, psa_g[n] / table[1, n])
-        average_g += psa_g[n] * table[2, n]
-    return spectrum, design, average_g, pga_g, cav_std_gs, cav_std_gs
-
-
-@compiled
-def failures(table: Floats, pga_g: float, cav_std_gs: float, psa_g: Floats) -> int:
-    """A bit for each test that is failed."""
-    failed = 0
-    for test, value in enumerate(_values(table, pga_g, cav_std_gs, psa_g)):
-        if value > table[3, test]:
-            failed |= 1 << test
-    return failed
-
-
-def values(limits: Limits, pga_g: float, cav_std_gs: float, psa_g: Floats) -> Floats:
-    """Each test's value, for a spectrum on the decision grid. Spectra are given as ratios."""
-    spectrum_g = np.ascontiguousarray(psa_g, float)
-    return np.array(_values(limits.table, float(pga_g), float(cav_std_gs), spectrum_g))
-
-
-def proven_at(rule: RuleName, failures: Iterable[Mapping[Test, int]]) -> int | None:
-    """When a sensor exceeded the rule, from the times at which its components failed tests."""
-    components = list(failures)
-    latest = None
-    for check in RULES[rule]:
-        times = [failed[test] for failed in components for test in check if test in failed]
-        if not times:
-            return None
-        latest = min(times) if latest is None else max(latest, min(times))
-    return latest
-
-
-def exceeds(rule: RuleName, components: Iterable[tuple[Limits, Floats]]) -> bool:
-    """Whether whole records exceed the rule, given each component's limits and `values`."""
-    failures = (
-        {test: 0 for test in Test if measured[test] > limits.thresholds[test]}
-        for limits, measured in components
+def _rg1166_limit_g(obe: ObeSettings, design: DesignSpectrum) -> Floats:
+    frequency_hz = design.decision_grid()
+    velocity_floor_g = obe.rg1166.psv_floor_cms * 2 * np.pi * frequency_hz / GAL_PER_G
+    # 2 Hz lies in both bands, so the lower floor holds there.
+    floor_g = np.minimum(
+        np.where(frequency_hz <= 2, velocity_floor_g, np.inf),
+        np.where(frequency_hz >= 2, obe.rg1166.psa_floor_g, np.inf),
     )
-    return proven_at(rule, failures) is not None
+    return np.asarray(np.maximum(design.at(frequency_hz), floor_g))
+
+
+def _design_limit_g(_: ObeSettings, design: DesignSpectrum) -> Floats:
+    frequency_hz = design.decision_grid()
+    return np.where(frequency_hz >= 2, design.at(frequency_hz), np.inf)
+
+
+RG1166_SPECTRUM = Test("spectrum", "Spectrum, 1–10 Hz", Measure.SPECTRUM, _rg1166_limit_g)
+RG1166_CAV = Test("cav", "CAV", Measure.CAV, lambda obe, _: obe.rg1166.cav_limit_gs)
+EPRI_AVERAGE = Test(
+    "average", "2–10 Hz average", Measure.AVERAGE, lambda obe, _: obe.epri.sa_avg_limit_g
+)
+EPRI_CAV = Test("epri_cav", "CAV", Measure.CAV, lambda obe, _: obe.epri.cav_limit_gs)
+DESIGN_SPECTRUM = Test("design", "Spectrum, 2–10 Hz", Measure.SPECTRUM, _design_limit_g)
+DESIGN_PGA = Test("pga", "PGA", Measure.PGA, lambda obe, _: obe.design_pga_g)
+
+_DEFINITIONS = (
+    Rule(
+        "rg1.166",
+        Label("RG 1.166", "RG 1.166"),
+        exceeded_when="the spectrum and CAV are both above their limits",
+        checks=((RG1166_SPECTRUM,), (RG1166_CAV,)),
+    ),
+    Rule(
+        "epri",
+        Label("EPRI", "EPRI"),
+        exceeded_when="the spectrum or its 2–10 Hz average is above its limit, and CAV is too",
+        checks=((DESIGN_SPECTRUM, EPRI_AVERAGE), (EPRI_CAV,)),
+    ),
+    Rule(
+        "pga-or-spectrum",
+        Label("PGA or spectrum", "PGA 또는 스펙트럼"),
+        exceeded_when="PGA or the spectrum is above design",
+        checks=((DESIGN_PGA, DESIGN_SPECTRUM),),
+    ),
+)
+RULES: Mapping[RuleName, Rule] = {rule.name: rule for rule in _DEFINITIONS}
+TESTS = tuple(dict.fromkeys(test for rule in _DEFINITIONS for test in rule.tests))
+
+for _defined, _named in ((_DEFINITIONS, RuleName), (TESTS, TestName)):
+    if (_names := sorted(each.name for each in _defined)) != sorted(get_args(_named)):
+        raise ImportError(f"criteria/rules.py defines {_names}; core/settings/obe.py has {_named}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from obewatch.core.settings.obe import ObeSettings, RuleName
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES, Test, exceeds, values
+from obewatch.criteria.rules import RG1166_SPECTRUM, RULES
 from obewatch.groundmotion.parameters import KOREA, Parameters
 from obewatch.groundmotion.simulation import RATE_HZ, Floats, simulate
 from obewatch.measures.cav import standardized_cav_gs
@@ -73,14 +73,12 @@ def obe_map(
 
 def _judge(components_g: Sequence[Floats], obe: ObeSettings) -> list[bool]:
     """Whether each rule is exceeded, then whether the CAV check alone cleared the record."""
-    measured = []
+    failed = []
     for motion_g, vertical in zip(components_g, (False, False, True), strict=True):
         limits = limits_for(obe, vertical=vertical)
         cav_gs = standardized_cav_gs(motion_g, RATE_HZ, obe.cav_gate_g)
         psa_g = response_spectrum(motion_g, RATE_HZ, limits.frequency_hz)
-        measured.append((limits, values(limits, pga_g(motion_g), cav_gs, psa_g)))
-    verdicts = {rule: exceeds(rule, measured) for rule in RULES}
-    spectrum_fails = any(
-        found[Test.SPECTRUM] > limits.thresholds[Test.SPECTRUM] for limits, found in measured
-    )
+        failed.append(dict.fromkeys(limits.failed_tests(pga_g(motion_g), cav_gs, psa_g), 0))
+    verdicts = {name: rule.proven_at(failed) is not None for name, rule in RULES.items()}
+    spectrum_fails = any(RG1166_SPECTRUM in tests for tests in failed)
     return [*verdicts.values(), spectrum_fails and not verdicts["rg1.166"]]

@@ -7,7 +7,9 @@ from pydantic import Field, model_validator
 
 from obewatch.core.settings.fields import Name, Positive, Section
 
+# criteria/rules.py defines each of these, and refuses to load if the two files disagree.
 RuleName = Literal["rg1.166", "epri", "pga-or-spectrum"]
+TestName = Literal["spectrum", "design", "average", "pga", "cav", "epri_cav"]
 Acceleration = Annotated[float, Field(gt=0, le=10)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
-from obewatch.criteria.rules import Test
+from obewatch.criteria.rules import TESTS, Test
 from obewatch.engine.channel import glitches as guard
 from obewatch.engine.channel import ring, seconds, state
 from obewatch.engine.channel.filter_state import FilterState
@@ -207,7 +207,7 @@ class ChannelBuffer:
         return seconds.fold(total, start_s, stop_s, *self._folding)
 
     def first_failure(self, test: Test, before: Total, start_s: int, stop_s: int) -> int:
-        return seconds.first_failure(int(test), before, start_s, stop_s, *self._searching)
+        return seconds.first_failure(TESTS.index(test), before, start_s, stop_s, *self._searching)
 
     def rows(self, start_s: int, stop_s: int, *, summed: bool = True) -> Records:
         """A copy of the rows of these seconds."""

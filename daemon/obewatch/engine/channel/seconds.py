@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from obewatch.criteria.rules import Test, failures
+from obewatch.criteria.limits import failures, needs_spectrum
 from obewatch.engine.channel.glitches import examine
 from obewatch.engine.channel.ring import first_safe_row, read, row_from, store
 from obewatch.engine.channel.state import CAV, ENERGY, NEVER, PGA, PSA, Record, Records, Samples
@@ -25,7 +25,6 @@ from obewatch.measures.upsampling import upsample
 Total = NDArray[np.float64]
 
 _SETTLED_S = 60.0
-_FIRST_SAMPLE_TEST = int(Test.PGA)
 
 
 @compiled
@@ -237,7 +236,7 @@ def first_failure(
         stop = row.first + middle + 1
         row.summed, row.peak, row.area = 0, 0, 0
         _add_samples(row, settings, motion, stop)
-        if test < _FIRST_SAMPLE_TEST:
+        if needs_spectrum(table, test):
             trial_peaks[count - 1] = 0
             _copy_state(states[at], 0, trial_bank, RESPONSE)
             _oscillate(row, settings, motion, row.first, stop, taps, trial_bank, trial_peaks[-1])

@@ -17,12 +17,11 @@ from obewatch.core.messages import (
     Spectrum,
     rounded,
 )
-from obewatch.core.settings.obe import RuleName
 from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
-from obewatch.criteria.rules import RULES, Test, values
+from obewatch.criteria.rules import EPRI_AVERAGE, RG1166_SPECTRUM, RULES, TESTS, Test
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.state import CAV, ENERGY, PGA, PSA
 from obewatch.engine.event import closing, reasons
@@ -62,12 +61,13 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
 
 def live_measures(limits: Limits, total: Total, *, with_spectrum: bool) -> dict[str, Any]:
     """Fields of a Measures."""
-    tested = values(limits, total[PGA], total[CAV], total[PSA:]).tolist()
+    measured = float(total[PGA]), float(total[CAV]), total[PSA:]
+    worst_g, limit_g, _ = limits.compare(RG1166_SPECTRUM, *measured)
     measures: dict[str, Any] = {
-        "pga_g": tested[Test.PGA],
-        "cav_std_gs": tested[Test.CAV],
-        "sa_avg_g": tested[Test.AVERAGE],
-        "spectrum_ratio": tested[Test.SPECTRUM],
+        "pga_g": float(total[PGA]),
+        "cav_std_gs": float(total[CAV]),
+        "sa_avg_g": limits.compare(EPRI_AVERAGE, *measured)[0],
+        "spectrum_ratio": worst_g / limit_g,
         "arias_ms": ARIAS_MS_PER_G2S * float(total[ENERGY]),
     }
     if with_spectrum:
@@ -96,8 +96,15 @@ def _moment(time_ns: int | None) -> datetime | None:
 def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> SensorResult:
     rule, parts, settings = config.obe.rule, sensor.parts, sensor.settings
     components = [_component(sensor, part, config, with_spectra) for part in parts]
-    comparisons = {test: _comparison(test, parts, sensor.complete) for test in Test}
-    rules = {each: _rule(sensor, each, comparisons) for each in RULES}
+    comparisons = {test: _comparison(test, parts, sensor.complete) for test in TESTS}
+    rules = {
+        name: RuleResult(
+            verdict=sensor.verdict(name),
+            exceeded_at=_moment(sensor.exceeded_ns(name)),
+            comparisons=[comparisons[test] for test in each.tests],
+        )
+        for name, each in RULES.items()
+    }
     if sensor.window.open:
         jma = describe_jma(sensor.a0_gal, sum(bool(part.samples) for part in parts))
         fourier = None
@@ -105,9 +112,8 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         jma = describe_jma(*closing.whole_a0_gal(parts))
         fourier = closing.spectral_intensity(parts, settings.site_amplification)
 
-    # The rule without a CAV check shows the default one.
-    cav = comparisons[Test.EPRI_CAV if rule == "epri" else Test.CAV]
-    spectral = [comparisons[test].result for test in RULES[rule][0] if test != Test.PGA]
+    cav = comparisons[RULES[rule].cav_test]
+    spectral = [comparisons[test].result for test in RULES[rule].spectrum_check]
     ranges = [component.cav_range_gs for component in components if component.cav_range_gs]
     low_gs, high_gs = np.max(ranges, axis=0) if ranges else (0, 0)
     borderline = bool(cav.limit and low_gs <= cav.limit < high_gs)
@@ -136,16 +142,6 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
     )
 
 
-def _rule(
-    sensor: SensorSnapshot, rule: RuleName, comparisons: dict[Test, Comparison]
-) -> RuleResult:
-    return RuleResult(
-        verdict=sensor.verdict(rule),
-        exceeded_at=_moment(sensor.exceeded_ns(rule)),
-        comparisons=[comparisons[test] for check in RULES[rule] for test in check],
-    )
-
-
 def _component(
     sensor: SensorSnapshot, part: ComponentResult, config: Config, spectrum: bool
 ) -> Component:
@@ -171,29 +167,17 @@ def _comparison(test: Test, parts: Sequence[ComponentResult], complete: bool) ->
     failed_ns = min((part.failed[test] for part in parts if test in part.failed), default=None)
     result: Check = "not_exceeded" if complete else "unknown"
     comparison = Comparison(
-        test=test.label,
+        test=test.name,
         result=result if failed_ns is None else "exceeded",
-        unit="g·s" if test in (Test.CAV, Test.EPRI_CAV) else "g",
+        unit=test.measure.unit,
         exceeded_at=_moment(failed_ns),
     )
     worst = -1.0
     for part in parts:
         if (limits := part.limits) is None or (total := part.total) is None:
             continue
-        frequency_hz = None
-        if test in (Test.SPECTRUM, Test.DESIGN):
-            limit_g = limits.rg1166_g if test == Test.SPECTRUM else limits.design_g
-            at = (total[PSA:] / limit_g).argmax() if total[PSA:].any() else -1
-            value, limit, frequency_hz = (
-                total[PSA:][at],
-                limit_g[at],
-                float(limits.frequency_hz[at]),
-            )
-        else:
-            value = values(limits, total[PGA], total[CAV], total[PSA:])[test]
-            limit = limits.thresholds[test]
+        value, limit, frequency_hz = limits.compare(test, total[PGA], total[CAV], total[PSA:])
         if value / limit > worst:
             worst, comparison.component = value / limit, part.id
-            comparison.value, comparison.limit = float(value), float(limit)
-            comparison.frequency_hz = frequency_hz
+            comparison.value, comparison.limit, comparison.frequency_hz = value, limit, frequency_hz
     return comparison

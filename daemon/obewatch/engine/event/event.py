@@ -9,7 +9,7 @@ from obewatch.core.event_summary import EventSummary
 from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
-from obewatch.criteria.rules import proven_at
+from obewatch.criteria.rules import RULES
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.channel.state import NEVER
@@ -127,7 +127,7 @@ class Event:
         if not self.totals(channel).update(self.start_s, self.stop_s) or not sensor.votes:
             return False
         failed = (self.totals(each).failed for each in sensor.channels.values())
-        if (time_ns := proven_at(self.config.obe.rule, failed)) is None:
+        if (time_ns := RULES[self.config.obe.rule].proven_at(failed)) is None:
             return False
         self._proofs_ns[sensor.id] = time_ns
         return self.prove(kth_earliest([*self._proofs_ns.values()], self.config.obe.votes_needed))

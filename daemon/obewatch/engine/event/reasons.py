@@ -5,16 +5,8 @@ from collections.abc import Iterator, Sequence
 from obewatch.core.messages import Comparison, Jma, Measures, SensorResult, Verdict
 from obewatch.core.packet import code_of
 from obewatch.core.settings.obe import Advisory, RuleName
-from obewatch.criteria.rules import RULES
+from obewatch.criteria.rules import RULES, Test
 
-_SUBJECTS = {
-    "spectrum": "the spectrum",
-    "design": "the spectrum",
-    "average": "the 2–10 Hz average",
-    "pga": "PGA",
-    "cav": "CAV",
-    "epri_cav": "CAV",
-}
 MAX_SENSORS_QUOTED = 12
 
 
@@ -24,7 +16,7 @@ def figures(value: float, limit: float) -> tuple[str, str]:
     return f"{value:.{digits}g}", f"{limit:.{digits}g}"
 
 
-def sentence(comparison: Comparison) -> str | None:
+def sentence(test: Test, comparison: Comparison) -> str | None:
     if comparison.value is None or comparison.limit is None or comparison.component is None:
         return None
     value, limit = figures(comparison.value, comparison.limit)
@@ -32,7 +24,7 @@ def sentence(comparison: Comparison) -> str | None:
     if comparison.frequency_hz:
         place = f"at {comparison.frequency_hz:.3g} Hz {place}"
     relation = {"exceeded": "is above", "not_exceeded": "is within", "unknown": "is so far within"}
-    subject = _SUBJECTS[comparison.test]
+    subject = test.measure.label.en
     text = f"{subject} {value} {comparison.unit} {place} {relation[comparison.result]} {limit}"
     return text[0].upper() + text[1:]
 
@@ -40,10 +32,9 @@ def sentence(comparison: Comparison) -> str | None:
 def rule_reasons(rule: RuleName, comparisons: Sequence[Comparison]) -> Iterator[str]:
     """For each check the tests that fail it, or else all of its tests."""
     by_test = {comparison.test: comparison for comparison in comparisons}
-    for check in RULES[rule]:
-        tests = [by_test[test.label] for test in check]
-        failed = [test for test in tests if test.result == "exceeded"]
-        yield from filter(None, map(sentence, failed or tests))
+    for check in RULES[rule].checks:
+        failed = [test for test in check if by_test[test.name].result == "exceeded"]
+        yield from filter(None, (sentence(test, by_test[test.name]) for test in failed or check))
 
 
 def advisories(settings: Advisory, jma: Jma, components: Sequence[Measures]) -> Iterator[str]:

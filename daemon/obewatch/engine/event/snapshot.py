@@ -9,7 +9,7 @@ from obewatch.core.event_summary import EventSummary
 from obewatch.core.messages import Verdict
 from obewatch.core.settings.obe import RuleName
 from obewatch.core.settings.site import Config, SensorSettings
-from obewatch.criteria.rules import proven_at
+from obewatch.criteria.rules import RULES
 from obewatch.criteria.voting import vote
 from obewatch.engine.event.completeness import (
     DataProblem,
@@ -47,7 +47,7 @@ class SensorSnapshot:
         return not self.window.open and not any(problem.spoils for problem in problems)
 
     def exceeded_ns(self, rule: RuleName) -> int | None:
-        return proven_at(rule, (part.failed for part in self.parts))
+        return RULES[rule].proven_at(part.failed for part in self.parts)
 
     def verdict(self, rule: RuleName) -> Verdict:
         if self.exceeded_ns(rule) is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
-from obewatch.criteria.rules import Test
+from obewatch.criteria.rules import TESTS, Test
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.faults import FaultSpan
 from obewatch.engine.channel.filter_state import FilterState
@@ -14,7 +14,7 @@ from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.state import PSA, Records
 from obewatch.engine.evidence import Motion
 
-_ALL_FAILED = 2 ** len(Test) - 1
+_ALL_FAILED = 2 ** len(TESTS) - 1
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class ChannelTotals:
             bits = buffer.fold(total, start_s, stop_s)
             if fresh := bits & ~self._bits:
                 before = self._zeros() if before is None else before
-                for test in Test:
-                    if fresh >> test & 1:
+                for bit, test in enumerate(TESTS):
+                    if fresh >> bit & 1:
                         self.failed[test] = buffer.first_failure(test, before, start_s, stop_s)
                 self._bits, news = self._bits | bits, True
         return news

@@ -5,6 +5,7 @@ from markupsafe import Markup
 
 from obewatch.core.messages import EventDocument, SensorResult
 from obewatch.core.times import now
+from obewatch.criteria.rules import RULES, TESTS
 from obewatch.engine.event.reasons import figures
 from obewatch.engine.evidence import Evidence
 from obewatch.outputs.report import provenance, wording
@@ -22,6 +23,8 @@ def report_html(evidence: Evidence) -> str:
     html = page.render(
         document=document,
         obe=config.obe,
+        rules=RULES,
+        tests={test.name: test for test in TESTS},
         detailed=detailed,
         plots=[(sensor, SensorPlots(evidence, sensor).draw()) for sensor in recorded],
         coverage={name: provenance.Coverage.of(each) for name, each in evidence.motions.items()},

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from obewatch.core.messages import Component, SensorResult
 from obewatch.core.times import clock, to_ns
 from obewatch.core.units import NS
-from obewatch.criteria.limits import Limits, limits_for
+from obewatch.criteria.limits import limits_for
+from obewatch.criteria.rules import RULES
 from obewatch.engine.evidence import Evidence, Motion
 from obewatch.outputs.report import curves
 from obewatch.outputs.report.curves import Span
@@ -52,7 +53,7 @@ class SensorPlots:
 
     def __init__(self, evidence: Evidence, sensor: SensorResult) -> None:
         document, config = evidence.document, evidence.config
-        self._sensor, self._obe = sensor, config.obe
+        self._sensor, self._obe, self._rule = sensor, config.obe, RULES[config.obe.rule]
         self._settings = next((each for each in config.sensors if each.id == sensor.id), None)
         ordered = sorted(sensor.components, key=lambda c: c.id not in evidence.motions)
         self._traces = [
@@ -147,12 +148,13 @@ class SensorPlots:
                 trace.plot(axes, spectrum.frequency_hz, spectrum.psa_g)
         if not axes.lines:
             axes.text(0.5, 0.15, "no data", transform=axes.transAxes, ha="center")
-        self._spectral_limits(axes, limits_for(self._obe, self._settings, vertical=vertical))
+        self._spectral_limits(axes, vertical=vertical)
 
-    def _spectral_limits(self, axes: Axes, limits: Limits) -> None:
+    def _spectral_limits(self, axes: Axes, *, vertical: bool) -> None:
+        limits = limits_for(self._obe, self._settings, vertical=vertical)
         corners_hz = limits.design.corners_hz
         axes.plot(corners_hz, limits.design.psa_g, color="0.55", linewidth=0.8, label="design")
-        deciding_g = limits.rg1166_g if self._obe.rule == "rg1.166" else limits.design_g
+        deciding_g = limits.by_test[self._rule.spectrum_test]
         axes.plot(limits.frequency_hz, deciding_g, color="black", linewidth=1.5, label="limit")
         axes.axvspan(1, 10, color="#f3efdc", linewidth=0, zorder=0)
         axes.text(10**0.5, 0.02, "1–10 Hz", transform=axes.get_xaxis_transform(), ha="center")
@@ -181,7 +183,8 @@ class SensorPlots:
         axes.set(xlim=curves.GATES_G[[0, -1]], xlabel="gate level, g")
 
     def _cav_limit(self, axes: Axes) -> None:
-        limit_gs = (self._obe.epri if self._obe.rule == "epri" else self._obe.rg1166).cav_limit_gs
+        limits = limits_for(self._obe, self._settings, vertical=False)
+        limit_gs = float(limits.by_test[self._rule.cav_test])
         axes.axhline(limit_gs, color="black", linewidth=1.5, label="limit")
         top_gs = 1.08 * max(limit_gs, axes.dataLim.y1)
         axes.set(ylim=(-top_gs / 50, top_gs), ylabel="CAV, g·s")
@@ -200,8 +203,7 @@ class SensorPlots:
             axes.plot(
                 spectrum.frequency_hz, filtered_g, color="#7b3294", linewidth=0.8, label="filtered"
             )
-        vertical = trace.component.vertical
-        self._spectral_limits(axes, limits_for(self._obe, self._settings, vertical=vertical))
+        self._spectral_limits(axes, vertical=trace.component.vertical)
 
 
 def _panel(draw: Callable[[Axes], None], figure: Figure) -> None:

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from obewatch.core.messages import Comparison, EventDocument, FourierIntensity, TestName, Verdict
-from obewatch.core.settings.obe import RuleName
+from obewatch.core.messages import Comparison, EventDocument, FourierIntensity, Verdict
 
 ABSENT = "–"
 
@@ -22,19 +21,6 @@ MEANINGS: Mapping[Verdict, str] = {
         "was not. This is not an all-clear."
     ),
     "pending": "The event is still open, and nothing is proven yet.",
-}
-RULES: Mapping[RuleName, str] = {
-    "rg1.166": "the spectrum and CAV are both above their limits",
-    "epri": "the spectrum or its 2–10 Hz average is above its limit, and CAV is too",
-    "pga-or-spectrum": "PGA or the spectrum is above design",
-}
-TESTS: Mapping[TestName, str] = {
-    "spectrum": "Spectrum, 1–10 Hz",
-    "design": "Spectrum, 2–10 Hz",
-    "average": "2–10 Hz average",
-    "pga": "PGA",
-    "cav": "CAV",
-    "epri_cav": "CAV",
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from obewatch.core.messages import EventDocument, Health, SensorResult
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.limits import limits_for
+from obewatch.criteria.rules import RULES, TESTS
 from obewatch.version import __version__
 
 MAX_HEALTH_ROWS = 40
@@ -25,6 +26,8 @@ def site(config: Config) -> View:
     return {
         "version": __version__,
         "rule": config.obe.rule,
+        "rule_labels": {name: rule.label._asdict() for name, rule in RULES.items()},
+        "test_labels": {test.name: test.measure.label._asdict() for test in TESTS},
         "votes_needed": config.obe.votes_needed,
         "deadline_h": config.obe.decision_deadline_h,
         "trigger_g": config.events.trigger_g,
@@ -33,12 +36,11 @@ def site(config: Config) -> View:
 
 
 def limits(config: Config, sensor: SensorSettings) -> View:
-    """Those of the rule that decides. The rule without a CAV check shows the default one."""
-    obe = config.obe
-    view: View = {"cav_gs": (obe.epri if obe.rule == "epri" else obe.rg1166).cav_limit_gs}
-    for direction in ("horizontal", "vertical"):
-        own = limits_for(obe, sensor, vertical=direction == "vertical")
-        limit_g = own.rg1166_g if obe.rule == "rg1.166" else own.design_g
+    """The limits of the rule that decides."""
+    rule, view = RULES[config.obe.rule], View()
+    for direction in ("vertical", "horizontal"):
+        own = limits_for(config.obe, sensor, vertical=direction == "vertical")
+        view["cav_gs"], limit_g = float(own.by_test[rule.cav_test]), own.by_test[rule.spectrum_test]
         points = zip(own.frequency_hz.tolist(), limit_g.tolist(), strict=True)
         view[direction] = [point for point in points if math.isfinite(point[1])]
     return view

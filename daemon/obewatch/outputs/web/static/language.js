@@ -7,6 +7,9 @@ import ko from "./words/ko.js";
 export const LANGUAGES = { en, ko };
 export let words = en;
 
+// The daemon gives the labels of its rules in every language.
+export const translated = (label) => label[document.documentElement.lang] ?? label.en;
+
 export function speak(code) {
   if (!Object.hasOwn(LANGUAGES, code)) return;
   words = LANGUAGES[code];

@@ -2,7 +2,7 @@
 
 import { h, heading } from "../dom.js";
 import { NONE, figure } from "../format.js";
-import { words } from "../language.js";
+import { translated, words } from "../language.js";
 import { measured } from "../reading.js";
 
 const CLASSES = ["0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7"];
@@ -25,7 +25,11 @@ export function intensity({ feed, shown }) {
     h("i", { class: index <= CLASSES.indexOf(jma?.class) && "reached" }, spelt(name)),
   );
   const verdicts = Object.entries(rules ?? {}).map(([rule, { verdict }]) =>
-    row(words.rules[rule], words.verdicts[verdict], rule === feed.site.rule && "deciding"),
+    row(
+      translated(feed.site.rule_labels[rule]),
+      words.verdicts[verdict],
+      rule === feed.site.rule && "deciding",
+    ),
   );
   return [
     heading(words.titles.intensity),

@@ -91,7 +91,6 @@ export default {
   above: "Above limit",
   within: "Within limit",
   instrumental: (value) => `instrumental ${value}`,
-  rules: { "rg1.166": "RG 1.166", epri: "EPRI", "pga-or-spectrum": "PGA or spectrum" },
   verdicts: {
     pending: "pending",
     exceeded: "exceeded",

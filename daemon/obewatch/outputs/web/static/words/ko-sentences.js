@@ -19,14 +19,6 @@ export const FAULTS = {
   uncalibrated: "교정 정보 없음",
 };
 
-const TESTS = {
-  spectrum: "응답스펙트럼",
-  design: "응답스펙트럼",
-  average: "2–10 Hz 평균",
-  pga: "PGA",
-  cav: "CAV",
-  epri_cav: "CAV",
-};
 const RESULTS = { exceeded: "초과", not_exceeded: "이내", unknown: "이내(현재까지)" };
 
 const ALARMS = {
@@ -49,9 +41,9 @@ export const SETTLED = {
   not_exceeded: "늦게 도착한 데이터로 OBE 미초과가 확인되었습니다. 경보는 리셋할 때까지 유지됩니다.",
 };
 
-function comparison({ test, result, component, value, limit, unit, frequency_hz }) {
+function comparison({ test, result, component, value, limit, unit, frequency_hz }, site) {
   const place = [channel(component), frequency_hz && `${short(frequency_hz)} Hz`].filter(Boolean);
-  const measured = `${TESTS[test]} ${figure(value, limit)} ${unit}(${place.join(", ")})`;
+  const measured = `${site.test_labels[test].ko} ${figure(value, limit)} ${unit}(${place.join(", ")})`;
   return `${measured}, 기준 ${short(limit)} ${RESULTS[result]}`;
 }
 
@@ -69,7 +61,7 @@ export function reasons({ witness, verdict, rule, votes }, site) {
   const measured = witness.rules[rule].comparisons
     .filter((each) => each.component && each.value != null)
     .filter((each) => witness.verdict !== "exceeded" || each.result === "exceeded")
-    .map(comparison);
+    .map((each) => comparison(each, site));
   const faults = faultsOf(witness.components);
   if (witness.verdict === "indeterminate" && !faults.length) faults.push("데이터 불완전");
   const own = verdict === "indeterminate" ? [...faults, ...measured] : [...measured, ...faults];

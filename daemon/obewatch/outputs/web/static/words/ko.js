@@ -93,7 +93,6 @@ export default {
   above: "기준 초과",
   within: "기준 이내",
   instrumental: (value) => `계측진도 ${value}`,
-  rules: { "rg1.166": "RG 1.166", epri: "EPRI", "pga-or-spectrum": "PGA 또는 스펙트럼" },
   verdicts: {
     pending: "판정 중",
     exceeded: "초과",
