@@ -54,7 +54,7 @@ def _routes(site, event_id):
     items = {"POST /api/v1/actions": {"answers": site.act("ack") == 200}}
     for path in PATHS.split():
         url = path.replace("SENSOR", SENSOR).replace("ID", event_id)
-        status, headers, body = site.request(url)
+        status, headers, body = site.fetch(url)
         ready_or_not = path == "/readyz" and status == 503
         traits = {"answers": status == 200 or ready_or_not, "type": headers.get_content_type()}
         if traits["type"] == "text/csv":

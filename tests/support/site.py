@@ -154,7 +154,7 @@ class Site:
     def token(self):
         return (self.data / "token").read_text().strip()
 
-    def request(self, path, **options):
+    def fetch(self, path, **options):
         """The status, the headers and the bytes."""
         try:
             with _DIRECT.open(
@@ -166,7 +166,7 @@ class Site:
 
     def get(self, path, **options):
         """The status and the text."""
-        status, _, body = self.request(path, **options)
+        status, _, body = self.fetch(path, **options)
         return status, body.decode()
 
     def act(self, action, target="all"):
