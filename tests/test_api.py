@@ -90,7 +90,7 @@ def test_importing_the_package_loads_nothing_heavy():
     assert not {"numpy", "scipy", "numba", "obspy", "pydantic"} & set(loaded)
 
 
-def test_it_gives_what_the_command_gives(folder, stream, inventory):
+def test_analyze_gives_the_same_document_as_the_command(folder, stream, inventory):
     before = stream.copy()
     printed = needs.obewatch("analyze", folder / "quake", "--json", check=True).stdout
     event = obewatch.analyze(stream, inventory)
@@ -130,7 +130,7 @@ def test_a_real_record(records):
     assert (event.verdict, event.rules["pga-or-spectrum"]) == ("not_exceeded", "exceeded")
 
 
-def test_a_wrong_unit_in_the_inventory_names_the_argument_that_mends_it(records):
+def test_a_wrong_unit_in_the_inventory_names_the_argument_that_overrides_it(records):
     stream = obspy.read(records / "magna-2020-HRU" / "*.mseed")
     inventory = obspy.read_inventory(records / "magna-2020-HRU" / "*.xml")
     with pytest.raises(InputError, match='units="m/s2"'):

@@ -15,7 +15,8 @@ from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits, limits_for
 from obewatch.engine.analysis import ReplayState, analyze
 from obewatch.engine.evidence import Evidence, aligned
-from obewatch.inputs.files.reading import Recording, read_recording
+from obewatch.inputs.files.reading import read_recording
+from obewatch.inputs.files.recording import Recording
 from verification.reference import Floats
 
 TRIGGER_G = 0.01

@@ -1,4 +1,4 @@
-"""The public library, behind checks on its input. Import these names from `obewatch` itself.
+"""The public library, which checks its input. Import these names from `obewatch` itself.
 
 Each measure is named after its field in the event document. It takes acceleration in g with the
 baseline already removed, and leaves its input as it was.
@@ -52,7 +52,7 @@ def analyze(
             free-field, against RG 1.60 at 0.1 g.
         units: Without an inventory, the unit of the samples, such as "g", "gal" or "m/s2".
             With one, the unit of a sensitivity that is not stated per acceleration.
-        vertical: The vertical channel, such as "HN1", where no dip or letter Z tells.
+        vertical: The vertical channel, such as "HN1", if no dip or final Z marks it.
 
     Raises:
         InputError: The stream, the inventory or a setting cannot be used.
@@ -231,7 +231,7 @@ def _site(config: object) -> Config | None:
 
 
 def _as_arguments(text: str) -> str:
-    """The readers advise on command-line flags, which are arguments here."""
+    """Reword a file reader's message so that it names arguments, not command-line flags."""
     text = text.replace("--units m/s2", 'units="m/s2"')
     return re.sub(r"--(units|vertical|inventory)\b", r"`\1`", text)
 

@@ -17,14 +17,14 @@ def served(made, *scales):
     return playlist({packet.channel: [packet] for packet in made}, calibration)
 
 
-def test_one_scale_leaves_the_samples_alone():
+def test_components_with_one_gain_are_served_unchanged():
     made = packets(1)
     [sensor] = served(made, 0.25, 0.25, 0.25)
     assert (sensor.id, sensor.counts_per_g, sensor.vertical) == (SENSOR, 4, "E")
     assert sensor.packets[2].counts is made[2].counts
 
 
-def test_unlike_scales_are_served_in_g():
+def test_components_with_different_gains_are_served_in_g():
     made = packets(1)
     [sensor] = served(made, 0.25, 0.25, -0.5)
     assert sensor.counts_per_g == 1

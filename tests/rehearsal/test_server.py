@@ -8,7 +8,8 @@ import pytest
 from obewatch.core.units import NS
 from obewatch.errors import InputError
 from obewatch.inputs.miniseed import decode
-from obewatch.rehearsal.replay.server import ReplayServer, repack
+from obewatch.rehearsal.replay.repack import repack
+from obewatch.rehearsal.replay.server import ReplayServer
 from tests.inputs.seedlink.rig import (
     SENSOR,
     START_NS,
@@ -74,7 +75,7 @@ async def test_a_late_client_gets_everything_and_one_that_never_reads_holds_up_n
         (4, ["STATION *", "SELECT *Z !*E", "DATA 14", "ENDFETCH"], 14, 15),
     ],
 )
-async def test_a_request_with_an_end(version, commands, first, stop):
+async def test_a_request_with_an_end_time_is_ended_by_the_server(version, commands, first, stop):
     commands = ["SLPROTO 4.0"] * (version == 4) + commands
     async with ReplayServer(RECORDS, speed=0) as server:
         received = await converse(server, *commands)
@@ -106,7 +107,7 @@ async def test_a_bad_command_gets_its_error(command, code):
         writer.close()
 
 
-async def test_info_tells_of_records_still_to_come():
+async def test_info_lists_records_that_are_not_yet_released():
     async with ReplayServer(records(5, SENSOR, "YY.TWO..HN")) as server:
         received = await converse(server, "SLPROTO 4.0", "INFO STREAMS XX_* *Z", ending=b"}]}]}")
     [station] = json.loads(received[4 + 17 :])["station"]

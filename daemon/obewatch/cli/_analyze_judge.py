@@ -9,14 +9,16 @@ from obewatch.core.messages import EventDocument
 from obewatch.core.settings.site import Config
 from obewatch.engine.analysis import analyze
 from obewatch.engine.evidence import Evidence
-from obewatch.inputs.files.earthquakes import Group
+from obewatch.inputs.files.earthquakes import EarthquakeFiles
 from obewatch.inputs.inventory import site_calibration
 from obewatch.outputs.report.wording import printable, words
 from obewatch.store.archive import DOCUMENT, MANIFEST, analyze_archive, is_archive
 
 
 class Judge:
-    def __init__(self, site: Config | None, groups: Sequence[Group], overrides: list[str]) -> None:
+    def __init__(
+        self, site: Config | None, groups: Sequence[EarthquakeFiles], overrides: list[str]
+    ) -> None:
         """`overrides` are the flags given that say how to read records."""
         self._site, self._overrides = site, overrides
         self.files_read: list[Path] = []
@@ -25,12 +27,12 @@ class Judge:
         sensors = site.sensors if site and needed else []
         self._known = site_calibration(sensors)
 
-    def evidence(self, group: Group) -> Evidence:
+    def evidence(self, group: EarthquakeFiles) -> Evidence:
         evidence = self._again(group.folder) if is_archive(group.folder) else self._afresh(group)
         evidence.document.notes = [printable(note) for note in evidence.document.notes]
         return evidence
 
-    def _afresh(self, group: Group) -> Evidence:
+    def _afresh(self, group: EarthquakeFiles) -> Evidence:
         recording = group.read(self._known)
         self.files_read += [path for path, _ in recording.files]
         evidence = analyze(recording.packets, recording.calibration, self._site)

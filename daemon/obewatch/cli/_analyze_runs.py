@@ -15,13 +15,13 @@ from obewatch.cli._analyze_tables import print_event, print_summary
 from obewatch.core.messages import EventDocument
 from obewatch.core.text import listed
 from obewatch.errors import InputError
-from obewatch.inputs.files.earthquakes import Group
+from obewatch.inputs.files.earthquakes import EarthquakeFiles
 from obewatch.outputs.report.summary import AnalysisResult, summary_csv
 from obewatch.outputs.report.wording import printable
 
 
 def run_one(
-    group: Group,
+    group: EarthquakeFiles,
     judge: Judge,
     outputs: Outputs,
     scenario: tuple[float, float] | None,
@@ -44,7 +44,9 @@ def run_one(
     _tell(f"note: {note}" for note in document.notes)
 
 
-def run_many(groups: Sequence[Group], judge: Judge, outputs: Outputs, *, as_json: bool) -> None:
+def run_many(
+    groups: Sequence[EarthquakeFiles], judge: Judge, outputs: Outputs, *, as_json: bool
+) -> None:
     outcomes = []
     bar = Console(stderr=True)
     hidden = not sys.stderr.isatty()

@@ -48,7 +48,8 @@ def command(
     from obewatch.core.settings.fields import split_address
     from obewatch.inputs.files.reading import read_recording
     from obewatch.rehearsal.replay.playlist import playlist, shift_to_present_ns, unbroken_span_ns
-    from obewatch.rehearsal.replay.server import ReplayServer, repack
+    from obewatch.rehearsal.replay.repack import repack
+    from obewatch.rehearsal.replay.server import ReplayServer
 
     try:
         host, port = split_address(listen)

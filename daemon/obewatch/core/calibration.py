@@ -13,14 +13,14 @@ class Epoch:
 
     g_per_count: float  # negative for a reversed channel
     vertical: bool
-    rate_hz: float | None = None  # what the metadata promise, if they say
+    rate_hz: float | None = None  # the nominal sample rate, if the metadata give one
     start_ns: int = BEGINNING_NS
     end_ns: int = FOREVER_NS
     origin: str = ""  # for the report: "213979 counts per m/s**2, from CI.CCC.xml"
 
 
 Calibration = Mapping[str, Sequence[Epoch]]
-"""Epochs by channel id. A channel that is not listed is not ours."""
+"""Epochs by channel id. A channel that is not listed is not monitored."""
 
 
 def epoch_at(epochs: Sequence[Epoch], time_ns: int) -> Epoch | None:

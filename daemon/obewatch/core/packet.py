@@ -1,11 +1,12 @@
 """The unit of data that the engine takes."""
 
 from dataclasses import dataclass
-from typing import Any
-
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any
 
 from obewatch.core.units import NS
+
+if TYPE_CHECKING:  # checking a site file should not wait for numpy to load
+    from numpy.typing import NDArray
 
 
 @dataclass(slots=True)
@@ -15,7 +16,7 @@ class Packet:
     channel: str
     start_ns: int
     rate_hz: float
-    counts: NDArray[Any]
+    counts: "NDArray[Any]"
     time_questionable: bool = False
 
     def time_ns(self, index: int) -> int:

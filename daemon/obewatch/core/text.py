@@ -1,15 +1,17 @@
-"""Text as people save it: the one place that reads files and decodes them."""
+"""Reads files, decodes text in the encodings that people save it in, and quotes it in messages."""
 
 import codecs
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from obewatch.errors import InputError
 
 MB = 1 << 20
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -41,9 +43,9 @@ def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: cannot be read ({cause}); check the path and its permissions")
 
 
-def _unicode_form(data: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 betray."""
-    for mark, encoding in _MARKS:
+def _unicode_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or UTF-16 if every other byte is zero."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
@@ -60,10 +62,10 @@ def _decoded(data: bytes, encoding: str, whole: bool) -> str | None:
 
 
 def _from_code_page(data: bytes, whole: bool) -> str | None:
-    """Code pages carry no mark, so take the one in which the letters are a language."""
-    mended = data.decode("utf-8", "replace")
-    if len(re.findall(r"[^\0-\x7f]", mended)) >= 4 * mended.count("\ufffd"):
-        return mended  # UTF-8 after all, with a stray byte
+    """Guess the code page: take the first that gives plausible Korean, Western or Japanese text."""
+    as_utf8 = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\0-\x7f]", as_utf8)) >= 4 * as_utf8.count("\ufffd"):
+        return as_utf8  # UTF-8 after all, with a stray byte
     korean = _decoded(data, "euc_kr", whole)
     if korean and re.search("[가-힣㎀-㏝]", korean):
         return korean
@@ -84,7 +86,7 @@ def decode(data: bytes, *, prefer: str | None = None, whole: bool = True) -> str
     `prefer` is the code page that a format is known to use. Without `whole`, the bytes are
     the start of a file, and may stop inside a character.
     """
-    if form := _unicode_form(data):
+    if form := _unicode_encoding(data):
         text = _decoded(data, form, whole)
     else:
         text = _decoded(data, "utf-8", whole)
@@ -121,5 +123,15 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def cause_of(error: Exception) -> str:
-    """Another library's complaint, on one line."""
+    """Another library's error message, on one line."""
     return " ".join(str(error).split())[:160] or type(error).__name__
+
+
+@contextmanager
+def reporting_damage(path: Path, what: str, advice: str) -> Iterator[None]:
+    """Turn any exception into an InputError. ObsPy's readers raise all kinds on a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Exception as error:
+        raise InputError(f"{path}: {what} is damaged ({cause_of(error)}); {advice}") from None

@@ -1,7 +1,8 @@
 """Sample times: integer nanoseconds since 1970 inside, ISO 8601 UTC outside."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 
+JST = timezone(timedelta(hours=9))  # Japan's time zone, and also Korea's
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 

@@ -7,6 +7,7 @@ from itertools import combinations
 from pathlib import Path
 
 from obewatch.core.calibration import BEGINNING_NS, Calibration, Epoch
+from obewatch.core.packet import sensor_of
 from obewatch.core.settings.site import SensorSettings
 from obewatch.core.text import listed, quoted
 from obewatch.core.times import iso
@@ -20,16 +21,16 @@ _ORIENTATIONS = "ENZ123"
 
 
 def named_as_accelerometer(channel: str) -> bool:
-    """SEED's instrument letter for one is N. Korean networks use G."""
+    """Whether the SEED instrument code is N, or the G that Korean networks use."""
     return channel[-2:-1] in ("N", "G")
 
 
 def is_accelerometer(entry: ChannelMetadata) -> bool:
-    """By its unit, or by its name when the unit is missing or wrong."""
+    """Whether the unit is acceleration or, as units can be wrong, the channel code says so."""
     return g_per(entry.unit) is not None or named_as_accelerometer(entry.channel)
 
 
-def epoch_of(entry: ChannelMetadata, units: str | None = None, mend: str = _UNITS_FLAG) -> Epoch:
+def epoch_of(entry: ChannelMetadata, units: str | None = None, advice: str = _UNITS_FLAG) -> Epoch:
     """The calibration that an entry gives, with `units` standing in for its own unit."""
     where = f"{entry.source}: {entry.channel}"
     if entry.sensitivity is None:
@@ -42,17 +43,17 @@ def epoch_of(entry: ChannelMetadata, units: str | None = None, mend: str = _UNIT
         stated = f"is per {quoted(unit)}, which is not acceleration" if unit else "has no unit"
         raise InputError(
             f"{where}: the sensitivity {stated}; if this is an accelerometer, correct the "
-            f"inventory or override the unit with {mend}"
+            f"inventory or override the unit with {advice}"
         )
     if factor != g_per(entry.unit):
         remark = f", which says {quoted(entry.unit)}"
     if (order := integrations(entry.unit)) and order == entry.slope:
-        # An accelerometer, truly described by its response to displacement or velocity.
+        # The inventory gives this accelerometer's response to displacement or velocity.
         # Swapping the unit's name alone would be wrong by (2πf)ⁿ: a thousand times at 5 Hz.
         if entry.frequency_hz is None:
             raise InputError(f"{where}: the sensitivity has no frequency; correct the inventory")
         unit = entry.unit.lower() + "/s" * order
-        factor = g_per(unit) or factor  # its own unit of length, whichever the override names
+        factor = g_per(unit) or factor  # keep the inventory's unit of length, not the override's
         sensitivity /= (math.tau * entry.frequency_hz) ** order
         remark = (
             f", converted from its {entry.sensitivity:.9g} per {quoted(entry.unit)} at "
@@ -68,7 +69,7 @@ def epoch_of(entry: ChannelMetadata, units: str | None = None, mend: str = _UNIT
     )
 
 
-def in_order(channel: str, epochs: Iterable[Epoch]) -> list[Epoch]:
+def ordered_epochs(channel: str, epochs: Iterable[Epoch]) -> list[Epoch]:
     """The epochs by time, each once. Two that disagree about the same moment are an error."""
     distinct = {replace(epoch, origin=""): epoch for epoch in epochs}.values()
     ordered = sorted(distinct, key=lambda epoch: epoch.start_ns)
@@ -89,16 +90,16 @@ def _calibration(
     calibration = {}
     for channel, (*earlier, latest) in channels.items():
         # A flaw in a past epoch leaves that time uncalibrated; it need not stop today's work.
-        sound = [entry for entry in earlier if entry.sensitivity and g_per(units or entry.unit)]
-        epochs = [epoch_of(entry, units, _UNITS_SETTING) for entry in [*sound, latest]]
-        calibration[channel] = in_order(channel, epochs)
+        usable = [entry for entry in earlier if entry.sensitivity and g_per(units or entry.unit)]
+        epochs = [epoch_of(entry, units, _UNITS_SETTING) for entry in [*usable, latest]]
+        calibration[channel] = ordered_epochs(channel, epochs)
     return calibration
 
 
 def accelerometer_ids(path: Path) -> list[str]:
     """The sensor ids of an inventory's accelerometers."""
     entries = (entry for each in read_inventory(path).channels.values() for entry in each)
-    return sorted({entry.sensor for entry in entries if is_accelerometer(entry)})
+    return sorted({sensor_of(entry.channel) for entry in entries if is_accelerometer(entry)})
 
 
 def sensor_calibration(sensor: SensorSettings) -> Calibration:
@@ -125,31 +126,31 @@ def _from_counts(sensor: SensorSettings, counts_per_g: float) -> Calibration:
 
 def _from_inventory(sensor: SensorSettings, path: Path) -> Calibration:
     channels = read_inventory(path).channels
-    mine = {channel: each for channel, each in channels.items() if each[0].sensor == sensor.id}
-    entries = [entry for each in mine.values() for entry in each]
+    of_sensor = {name: epochs for name, epochs in channels.items() if sensor_of(name) == sensor.id}
+    entries = [entry for each in of_sensor.values() for entry in each]
     if not entries:
         ids = accelerometer_ids(path)
-        mend = f"set id to one of {listed(ids)}" if ids else "export it at the response level"
-        raise InputError(f"inventory: {path} has no such sensor; {mend}")
+        advice = f"set id to one of {listed(ids)}" if ids else "export it at the response level"
+        raise InputError(f"inventory: {path} has no such sensor; {advice}")
     if not any(map(is_accelerometer, entries)) and integrations(entries[-1].unit):
         raise InputError(
             f"{path.name} describes a seismometer, per {quoted(entries[-1].unit)}; "
             "set id to an accelerometer"
         )
-    calibration = _calibration(mine, sensor.units)
-    uprights = [channel for channel, epochs in calibration.items() if epochs[-1].vertical]
+    calibration = _calibration(of_sensor, sensor.units)
+    verticals = [channel for channel, epochs in calibration.items() if epochs[-1].vertical]
     last_ns = max(epochs[-1].end_ns for epochs in calibration.values())
-    working = [channel for channel, epochs in calibration.items() if epochs[-1].end_ns == last_ns]
-    if sensor.vertical is None and len(working) >= 3 and len(set(uprights) & set(working)) != 1:
+    current = [channel for channel, epochs in calibration.items() if epochs[-1].end_ns == last_ns]
+    if sensor.vertical is None and len(current) >= 3 and len(set(verticals) & set(current)) != 1:
         raise InputError(
-            f"{path.name} does not single out the vertical among {', '.join(working)}; "
-            f'correct the dips, or set vertical = "{working[-1][-3:]}" to the right one'
+            f"{path.name} does not single out the vertical among {', '.join(current)}; "
+            f'correct the dips, or set vertical = "{current[-1][-3:]}" to the right one'
         )
     return calibration
 
 
 def _with_settings(sensor: SensorSettings, calibration: Calibration) -> Calibration:
-    """What the site file says of the vertical and the rate comes before the inventory."""
+    """Override the inventory's vertical and sample rate with those of the site file."""
     named = sensor.vertical
     if named and not any(channel.endswith(named) for channel in calibration):
         codes = ", ".join(channel[-3:] for channel in calibration)
@@ -168,5 +169,5 @@ def _with_settings(sensor: SensorSettings, calibration: Calibration) -> Calibrat
 
 
 def site_calibration(sensors: Iterable[SensorSettings]) -> Calibration:
-    """Every channel of these sensors."""
+    """The calibration of every channel of these sensors."""
     return {name: each for sensor in sensors for name, each in sensor_calibration(sensor).items()}

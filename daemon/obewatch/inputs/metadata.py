@@ -1,10 +1,9 @@
-"""What StationXML and dataless SEED say about each channel, before any of it is judged."""
+"""Reads each channel's metadata from StationXML or dataless SEED. `inventory` checks them."""
 
 import hashlib
 import io
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from obewatch.core.calibration import BEGINNING_NS, FOREVER_NS
-from obewatch.core.text import as_text, cause_of, decode, read_bytes, unreadable
+from obewatch.core.text import as_text, decode, read_bytes, reporting_damage, unreadable
 from obewatch.errors import InputError
 
 MAX_INVENTORY_MB = 200
@@ -37,23 +36,19 @@ class ChannelMetadata:
     rate_hz: float | None
 
     @property
-    def sensor(self) -> str:
-        return self.channel[:-1]
-
-    @property
     def vertical(self) -> bool:
         if self.dip_deg is None:
             return self.channel.endswith("Z")
         return abs(self.dip_deg) > _VERTICAL_DIP_DEG
 
     def covers(self, start_ns: int, end_ns: int) -> bool:
-        """Whether it holds for any of that time."""
+        """Whether this epoch overlaps that span of time."""
         return self.start_ns < end_ns and start_ns < self.end_ns
 
 
 @dataclass(frozen=True)
 class Inventory:
-    channels: dict[str, list[ChannelMetadata]]  # each one's epochs, by time
+    channels: dict[str, list[ChannelMetadata]]  # each channel's epochs, in order of time
     sha256: str
 
 
@@ -67,7 +62,7 @@ def inventory_format(head: bytes) -> str | None:
 
 
 def _plain_xml(data: bytes, path: Path) -> bytes:
-    """As UTF-8, whatever an editor did to it, and with no way to pull in other files."""
+    """The XML as UTF-8. A DOCTYPE is refused, as its entities could include other files."""
     declared = re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|EUC-KR|Shift_JIS)", data, re.IGNORECASE)
     text = as_text(data, path, declared[1].decode() if declared else None)
     if "<!DOCTYPE" in text:
@@ -76,16 +71,16 @@ def _plain_xml(data: bytes, path: Path) -> bytes:
 
 
 def read_inventory(path: Path) -> Inventory:
-    """Parsed once for as long as the file is unchanged: many sensors may share it."""
+    """The inventory is cached until its file changes, as many sensors may share it."""
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
-    return _read_once(path, status.st_ino, status.st_mtime_ns, status.st_size)
+    return _read_cached(path, status.st_ino, status.st_mtime_ns, status.st_size)
 
 
 @lru_cache(maxsize=4096)
-def _read_once(path: Path, *_version: int) -> Inventory:
+def _read_cached(path: Path, *_version: int) -> Inventory:
     data = read_bytes(path, MAX_INVENTORY_MB, "an inventory")
     return Inventory(by_channel(_parse(data, path)), hashlib.sha256(data).hexdigest())
 
@@ -106,15 +101,10 @@ def _parse(data: bytes, path: Path) -> list[ChannelMetadata]:
         )
     import obspy
 
-    # ObsPy takes a name for a pattern or a URL, so it only ever gets the bytes.
+    # ObsPy would treat a file name as a glob pattern or a URL, so it is given the bytes.
     content = io.BytesIO(_plain_xml(data, path) if kind == "STATIONXML" else data)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            inventory = obspy.read_inventory(content, format=kind)
-    except Exception as error:  # its readers raise whatever they trip over
-        raise InputError(
-            f"{path}: this inventory is damaged ({cause_of(error)}); export it again"
-        ) from None
+    with reporting_damage(path, "this inventory", "export it again"):
+        inventory = obspy.read_inventory(content, format=kind)
     return list(entries_of(inventory, path.name))
 
 
@@ -128,18 +118,18 @@ def entries_of(inventory: Any, source: str) -> Iterator[ChannelMetadata]:
                 yield ChannelMetadata(
                     channel=f"{network.code}.{station.code}.{location}.{channel.code}",
                     source=source,
-                    start_ns=_instant(channel.start_date, BEGINNING_NS),
-                    end_ns=_instant(channel.end_date, FOREVER_NS),
+                    start_ns=_time_ns(channel.start_date, BEGINNING_NS),
+                    end_ns=_time_ns(channel.end_date, FOREVER_NS),
                     sensitivity=_number(overall and overall.value) or None,
                     unit=((overall and overall.input_units) or "").strip(),
                     frequency_hz=_number(overall and overall.frequency) or None,
-                    slope=_slope(getattr(channel.response, "response_stages", [])),
+                    slope=_response_slope(getattr(channel.response, "response_stages", [])),
                     dip_deg=_number(channel.dip),
                     rate_hz=_number(channel.sample_rate) or None,
                 )
 
 
-def _instant(time: Any, default_ns: int) -> int:
+def _time_ns(time: Any, default_ns: int) -> int:
     # Open epochs often end in the year 2599 or 3000, which 64 bits of nanoseconds do not reach.
     return default_ns if time is None else max(BEGINNING_NS, min(FOREVER_NS, int(time.ns)))
 
@@ -148,7 +138,7 @@ def _number(value: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _slope(stages: list[Any]) -> int | None:
+def _response_slope(stages: list[Any]) -> int | None:
     analogue = [s for s in stages if "LAPLACE" in getattr(s, "pz_transfer_function_type", "")]
     slope = 0
     for stage in analogue:

@@ -16,7 +16,7 @@ _LENGTH = "(" + "|".join(_METRES) + ")"
 _UNIT_LIKE = re.compile(r"/s|(?<![a-z])(m?g|gal|counts?|volts?|mv)\b|°", re.IGNORECASE)
 
 
-def _plain(unit: str) -> str:
+def _normalised(unit: str) -> str:
     unit = unicodedata.normalize("NFKC", unit).casefold().strip()
     unit = re.sub(r"^(gal|kine) ?\(cm/s.*\)$", r"\1", unit)  # as JMA writes it
     unit = unit.translate(str.maketrans("μ∕−", "u/-", " \t*^·._()"))
@@ -26,7 +26,7 @@ def _plain(unit: str) -> str:
 
 def g_per(unit: str) -> float | None:
     """How many g make one of `unit`, or None if it is not a unit of acceleration."""
-    plain = _plain(unit)
+    plain = _normalised(unit)
     if match := re.fullmatch(_LENGTH + "([/p]?s2|/s/s|/?ss|s-2)", plain):
         return _METRES[match[1]] / MS2_PER_G
     return _NAMED.get(plain)
@@ -34,7 +34,7 @@ def g_per(unit: str) -> float | None:
 
 def integrations(unit: str) -> int | None:
     """1 for a unit of velocity, 2 for one of displacement, otherwise None."""
-    plain = _plain(unit)
+    plain = _normalised(unit)
     if plain == "kine" or re.fullmatch(_LENGTH + "(/s|s-1)", plain):
         return 1
     return 2 if plain in _METRES else None

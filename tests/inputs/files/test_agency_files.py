@@ -42,7 +42,7 @@ def test_knet(tmp_path, save):
     for name, gal, direction in zip("abc", GAL, ("N-S", "E-W", "U-D"), strict=True):
         write(tmp_path / name, save(knet(gal, direction)))
     recording = read_recording([tmp_path])
-    assert_motion(recording, "BO.AOM001..HN", tolerance_g=0.0052)  # it rests at 8000 counts
+    assert_motion(recording, "BO.AOM001..HN", tolerance_g=0.0052)  # the baseline is 8000 counts
     np.testing.assert_allclose(
         in_g(recording, "BO.AOM001..HNN") * GAL_PER_G - 8000 * 3920 / 6182761, GAL[0], atol=4e-4
     )
@@ -111,7 +111,7 @@ def test_jma_sites_without_codes_stay_apart_and_a_bad_time_is_noted(tmp_path):
         (" NS,EW,UD", "", "NS,EW,UD"),
     ],
 )
-def test_jma_guesses_nothing(tmp_path, old, new, message):
+def test_a_jma_file_without_its_unit_or_rate_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read_recording([write(tmp_path / "a.csv", samples.jma().replace(old, new))])
 

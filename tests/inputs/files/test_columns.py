@@ -70,7 +70,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=list(SAME))
-def test_every_saving_gives_the_same_motion(read, content):
+def test_any_encoding_and_layout_gives_the_same_motion(read, content):
     recording = read(content)
     assert_motion(recording, SENSOR)
     assert [packet.start_ns for packet in recording.packets[SENSOR + "Z"]] == [0]
@@ -95,7 +95,7 @@ def test_absolute_times(read, heading, time, between):
     assert recording.packets[SENSOR + "N"][0].start_ns == START_NS
 
 
-def test_a_date_of_doubtful_order_is_not_used(read):
+def test_a_date_with_ambiguous_day_and_month_is_not_used(read):
     recording = read(table(time="01/02/2016 00:00:{:05.2f}".format))
     assert_motion(recording, SENSOR)
     assert "has no date" in recording.notes[-1]
@@ -130,7 +130,7 @@ def test_ways_to_name_the_vertical(read, heading, vertical):
     assert_motion(read(table(heading), units="gal", vertical=vertical), SENSOR, "12Z")
 
 
-def test_the_user_may_overrule_a_letter(read):
+def test_the_vertical_flag_overrules_a_heading(read):
     recording = read(table("t,x,y,z"), units="gal", vertical="x")
     np.testing.assert_allclose(in_g(recording, SENSOR + "Z") * GAL_PER_G, GAL[0])
     assert "x is the vertical, as --vertical says" in recording.notes

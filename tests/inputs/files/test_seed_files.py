@@ -30,7 +30,7 @@ SENSOR, ONE_COUNT_G = "KS.GYJ..HN", 1 / samples.COUNTS_PER_G
 
 
 @pytest.mark.parametrize("version", [2, 3])
-def test_records_and_inventory_are_known_by_content(tmp_path, version):
+def test_records_and_inventories_are_recognised_by_content(tmp_path, version):
     record = write(tmp_path / "a.txt", samples.mseed(packets(), version))
     inventory = write(tmp_path / "b.dat", samples.xml(samples.inventory()))
     write(tmp_path / "README", "Recorded in 2016.\n")
@@ -91,12 +91,12 @@ def test_a_mislabelled_unit_is_overridden_but_a_good_one_is_not(tmp_path):
         read_recording([tmp_path / "good"], units="m/s2")
 
 
-def test_the_dip_comes_before_the_letter(tmp_path):
+def test_the_dip_overrules_the_channel_code(tmp_path):
     station(tmp_path, change=lambda c: setattr(c, "dip", 90 if c.code == "HNE" else 0))
     assert verticals(read_recording([tmp_path])) == [SENSOR + "E"]
 
 
-def test_three_level_dips_need_a_vertical(tmp_path):
+def test_three_horizontal_dips_need_the_vertical_flag(tmp_path):
     station(tmp_path, change=lambda channel: setattr(channel, "dip", 0))
     with pytest.raises(InputError, match="--vertical with one of HNN, HNE, HNZ"):
         read_recording([tmp_path])
@@ -182,7 +182,7 @@ def test_samples_that_are_acceleration_already_take_units(tmp_path):
         read_recording([tmp_path])
 
 
-def test_a_known_calibration_comes_first_and_strangers_are_skipped(tmp_path):
+def test_the_site_calibration_is_preferred_and_uncalibrated_sensors_are_skipped(tmp_path):
     station(tmp_path, change=per("m/s2", 5))
     write(tmp_path / "other.mseed", samples.mseed(packets("KS.BUS..HN")))
     known = {SENSOR + letter: [Epoch(ONE_COUNT_G, letter == "Z")] for letter in "NEZ"}
@@ -224,7 +224,7 @@ def test_a_damaged_record_is_a_gap_with_a_note(tmp_path, damage, lost, version):
     assert "1 damaged record was skipped" in recording.notes[0]
 
 
-def test_parts_are_joined_copies_count_once_and_rivals_are_refused(tmp_path):
+def test_parts_are_joined_copies_count_once_and_conflicts_are_refused(tmp_path):
     late = packets(start_ns=samples.START_NS + 3 * NS)
     write(tmp_path / "1.mseed", samples.mseed(late))
     write(tmp_path / "2.mseed", samples.mseed(packets()))

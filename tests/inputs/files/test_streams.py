@@ -88,6 +88,6 @@ def test_knet_calib_is_applied_once(prepare):
         ([obspy.Stream()], "no samples"),
     ],
 )
-def test_wrong_arguments(arguments, message):
+def test_arguments_of_the_wrong_kind_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         recording_from_obspy(*arguments)

@@ -81,7 +81,7 @@ class Collector(SeedLinkClient):
 
 
 class Script:
-    """Says OK to all that `replies` does not name. Each END gets the next of `streams`.
+    """Answers OK to any command not in `replies`, and each END with the next of `streams`.
 
     A reply is found by the start of the command. None is silence.
     """

@@ -85,7 +85,7 @@ async def test_a_refused_station_stops_no_other_and_is_asked_for_again(monkeypat
         ({}, {"protocol": 4}, "does not offer SeedLink 4"),
     ],
 )
-async def test_a_failed_conversation_is_explained_and_tried_again(replies, settings, words):
+async def test_a_failed_handshake_is_explained_and_tried_again(replies, settings, words):
     async with scripted(3, replies=replies) as server, Collector(server.port, **settings) as client:
         await client.fails_with(words)
         await until(lambda: len(server.writers) > 1)
@@ -186,7 +186,7 @@ async def test_what_came_before_a_hang_up_is_delivered():
 
 
 @pytest.mark.parametrize("silent_at", ["HELLO", "STATION", "INFO"])
-async def test_cancelling_stops_it_and_closes_the_socket(silent_at):
+async def test_cancelling_stops_the_client_and_closes_the_socket(silent_at):
     script = scripted(4, frames(4, RECORDS)[:-100], replies={silent_at: None})
     async with script as server, Collector(server.port, timeout_s=100.0) as client:
         await until(lambda: server.commands(silent_at))
@@ -196,7 +196,7 @@ async def test_cancelling_stops_it_and_closes_the_socket(silent_at):
         assert not client.connected
 
 
-async def test_nothing_is_delivered_once_it_has_been_cancelled():
+async def test_nothing_is_delivered_after_the_client_is_cancelled():
     async with ReplayServer(records(200), speed=0) as server:
         async with Collector(server.port, then=lambda _: time.sleep(0.001)) as client:
             await until(lambda: client.got)
@@ -299,7 +299,7 @@ async def test_a_password_is_read_anew_for_each_login(secret):
     assert server.commands("AUTH") == ["AUTH USERPASS ann hunter2", "AUTH USERPASS ann changed"]
 
 
-async def test_a_refused_login_keeps_open_stations_and_the_secret(secret, caplog):
+async def test_a_refused_login_still_streams_open_stations_and_logs_no_secret(secret, caplog):
     caplog.set_level(logging.DEBUG)
     script = scripted(4, frames(4, RECORDS), replies={"AUTH": b"ERROR AUTH hunter2 is wrong\r\n"})
     async with script as server, Collector(server.port, token_file=secret) as client:

@@ -32,7 +32,7 @@ async def test_a_silent_sensor_is_named():
     assert (len(found.channels), found.silent, found.error) == (3, [OTHER], None)
 
 
-async def test_a_refusal_comes_with_what_did_flow():
+async def test_a_probe_reports_both_a_refusal_and_the_channels_received():
     stream = frames(4, [b"?" * 512, *records(1)])
     async with scripted(4, stream, replies={"STATION XX_TWO": b"ERROR LIMIT\r\n"}) as server:
         found = await probe(source(server.port), [SENSOR, OTHER])

@@ -135,7 +135,7 @@ def test_a_frame_cut_short_is_never_delivered(version):
 
 
 @both_versions
-def test_noise_is_not_hoarded(version):
+def test_garbage_bytes_do_not_fill_the_buffer(version):
     parser = Parser()
     parser.expect_frames(version)
     for _ in range(100):
@@ -163,7 +163,7 @@ def damaged(version, changes):
 @both_versions
 @fuzz
 @given(places)
-def test_sound_frames_survive_any_chunking(version, places):
+def test_valid_frames_survive_any_chunking(version, places):
     assert payloads(parse(version, cut(frames(version, MIXED), places))) == MIXED
 
 
@@ -186,7 +186,7 @@ def test_the_stream_goes_on_after_any_damage(version, noise, changes):
 @both_versions
 @fuzz
 @given(st.integers(0, 70), st.integers(0, 255))
-def test_a_wrong_header_byte_spares_the_neighbours(version, offset, value):
+def test_a_wrong_header_byte_loses_no_neighbouring_frame(version, offset, value):
     hit = bytearray(frames(version, RECORDS[1:2]))
     hit[offset] = value
     data = frames(version, RECORDS[:1]) + hit + frames(version, RECORDS[2:])

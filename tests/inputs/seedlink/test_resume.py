@@ -71,7 +71,7 @@ async def test_a_restarted_server_is_searched_by_time(version, first):
 
 
 @both_versions
-async def test_what_the_server_forgot_does_not_stop_the_rest(version):
+async def test_records_lost_by_the_server_do_not_stop_later_ones(version):
     server = ReplayServer(RECORDS[:30], speed=0)
     async with server, Collector(server.port, protocol=version) as client:
         await client.has(RECORDS[:30])
@@ -109,7 +109,7 @@ async def test_a_server_that_ignores_the_sequence_is_asked_by_time(version, firs
 
 
 @pytest.mark.parametrize(("skipped", "requests"), [(0, 1), (1, 2)])
-async def test_a_server_that_goes_straight_on_is_not_hung_up_on(skipped, requests):
+async def test_a_resume_with_no_gap_and_no_duplicate_keeps_the_connection(skipped, requests):
     ends = {packet.channel: packet.end_ns for packet in map(decode, RECORDS[:30])}
     script = scripted(4, frames(4, RECORDS[30 + skipped :]), frames(4, RECORDS[24:]))
     settings = {"positions": after(RECORDS[:30]), "ends": ends.copy}
@@ -134,7 +134,7 @@ async def test_a_server_without_time_windows_gets_the_sequence_alone():
         assert server.commands("DATA") == [BY_SEQUENCE[4], "DATA 26"]
 
 
-async def test_a_dead_station_does_not_drag_ringserver_back(monkeypatch):
+async def test_a_dead_stations_old_position_is_not_sent_to_ringserver(monkeypatch):
     monkeypatch.setattr(resume, "DEAD_AFTER_RECORDS", 10)
     sensors = [OTHER, SENSOR]
     positions = after(records(1, OTHER) + RECORDS[:27], sensors)
@@ -159,7 +159,7 @@ def test_a_late_channel_holds_the_position_until_it_is_dead(monkeypatch):
 
 
 @pytest.mark.parametrize(("wild", "expected"), [(-(10**9), 7), (10**8, 8)])
-def test_one_wild_time_is_not_followed(wild, expected):
+def test_one_wrong_timestamp_does_not_move_the_position(wild, expected):
     assert time_after(("E", 7), ("E", 8), ("E", wild)) == expected
 
 
@@ -167,7 +167,7 @@ def test_a_position_is_never_in_the_future():
     assert START_NS + time_after(*[("E", 7 * 10**9)] * 3) * NS <= time.time_ns()
 
 
-def test_only_stations_that_moved_are_made_anew():
+def test_only_stations_with_new_records_get_a_new_position():
     bookmarks = ResumePositions([SENSOR, OTHER], after(records(2, SENSOR, OTHER), [SENSOR, OTHER]))
     before = bookmarks.positions()
     kept = asdict(before["XX_ONE"])
@@ -178,11 +178,11 @@ def test_only_stations_that_moved_are_made_anew():
     assert asdict(before["XX_ONE"]) == kept
 
 
-def test_strangers_get_no_position():
+def test_unsubscribed_sensors_get_no_position():
     assert after(records(2, OTHER, "XX.ONE..HH")) == {}
     assert ResumePositions([SENSOR], {"XX_TWO": Position(1, 2)}).positions() == {}
 
 
-def test_a_bare_sequence_and_time_will_do():
+def test_a_position_needs_only_a_sequence_and_a_time():
     position = ResumePositions([SENSOR], {"XX_ONE": Position(5, START_NS)}).positions()["XX_ONE"]
     assert (position.sequence, position.time_ns) == (5, START_NS)

@@ -42,7 +42,7 @@ def site(tmp_path):
 
 
 @pytest.mark.parametrize("path", MISTAKES, ids=[path.stem for path in MISTAKES])
-def test_a_mistake_gets_one_line_with_the_file_the_key_and_the_mend(path):
+def test_a_mistake_gets_one_line_with_the_file_the_key_and_advice(path):
     with pytest.raises(InputError) as refusal:
         load_config(path, for_daemon=True)
     message = str(refusal.value)
@@ -75,7 +75,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=list(SAME))
-def test_every_saving_gives_the_same_settings(site, content):
+def test_any_encoding_and_layout_gives_the_same_settings(site, content):
     clean = load_config(site)
     assert load_config(write(site, content)) == clean
 

@@ -24,7 +24,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=list(SAME))
-def test_every_saving_gives_the_same_spectrum(tmp_path, content):
+def test_any_encoding_and_layout_gives_the_same_spectrum(tmp_path, content):
     spectrum = read_spectrum(write(tmp_path / "design.csv", content))
     assert spectrum.frequency_hz == pytest.approx([0.5, 2.5, 10])
     assert spectrum.horizontal_g == pytest.approx([0.1, 0.3, 0.25])

@@ -1,50 +1,64 @@
-"""What every file reader gives: one component, as its file states it."""
+"""What every file reader takes and returns: the user's options, and the file's components."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from obewatch.core.calibration import Calibration, Epoch
 from obewatch.core.packet import Packet
+from obewatch.errors import InputError
+from obewatch.inputs.unit_names import require_g_per
 
 
 @dataclass(frozen=True)
-class Options:
-    """What the user says where the files do not."""
+class ReadOptions:
+    """What the user gives besides the records. `read_recording` explains the last three."""
 
     units: str | None = None
     rate_hz: float | None = None
     vertical: str | None = None
+    inventories: Sequence[Path] = ()
+    known: Calibration = field(default_factory=dict)
+    calibrate: bool = True
+
+    def __post_init__(self) -> None:
+        if self.units is not None:
+            require_g_per(self.units, "--units")
+        if (rate_hz := self.rate_hz) is not None and not 1 <= rate_hz <= 1e6:
+            raise InputError(f"--rate: give the samples per second, as in 100, not {rate_hz:g}")
 
 
 @dataclass(frozen=True)
 class Instrument:
-    """Components with an equal instrument make one sensor. The codes are wishes, not yet ids."""
+    """Components with equal instruments form one sensor. `sensor_id` makes these codes an id."""
 
     network: str
     station: str
     location: str = ""
-    kind: str = "HN"
-    identity: str = ""  # tells apart two whose codes are alike
+    kind: str = "HN"  # SEED's band and instrument codes
+    identity: str = ""  # tells apart two instruments that have the same codes
 
 
 @dataclass
 class RecordedComponent:
     path: Path | None  # None for a trace in memory
     instrument: Instrument
-    label: str  # what the file calls it
-    direction: str  # see `directions`
-    packets: list[Packet]  # their channel is named later
-    seed_id: str = ""  # under which an inventory would list it
-    in_counts: bool = True  # False once it is known that no sensitivity applies any more
+    label: str  # the component's name in the file
+    direction: str  # Z, N, E, H (another horizontal) or ? (unknown)
+    packets: list[Packet]  # their channel ids are filled in when the recording is assembled
+    seed_id: str = ""  # the channel id to look up in an inventory
+    in_counts: bool = True  # False if the sensitivity has already been removed
     unit: str = ""  # empty for raw counts, or if the file does not say
     scale: float = 1.0  # how many of `unit` make one count
-    unit_is_nominal: bool = False  # the format defines it, but files often depart from that
+    unit_is_nominal: bool = False  # the format defines the unit, but many files use another
     other_quantity: str = ""  # "velocity", say, if it is certainly not acceleration
-    column: int | None = None
-    dated: bool = True
-    earthquake: str = ""  # if the file names it
+    column: int | None = None  # its column in a table, counted from 1
+    dated: bool = True  # False if the file gives no date, so that times count from 1970
+    earthquake: str = ""  # the earthquake's name or origin time, if the file gives it
     notes: list[str] = field(default_factory=list)
+    epochs: list[Epoch] = field(default_factory=list)  # set by `assemble`, not by a file's reader
 
     @property
     def name(self) -> str:
@@ -56,9 +70,9 @@ class RecordedComponent:
         return min(p.start_ns for p in self.packets), max(p.end_ns for p in self.packets)
 
     def orient(self, *, vertical: bool) -> None:
-        """What metadata say comes before what the name suggests."""
-        level = self.direction if self.direction in ("N", "E") else "H"
-        self.direction = "Z" if vertical else level
+        """Set the direction from metadata, which overrule the component's name."""
+        horizontal = self.direction if self.direction in ("N", "E") else "H"
+        self.direction = "Z" if vertical else horizontal
 
     def peak(self) -> float:
         """The largest departure from the mean, in counts."""
@@ -67,7 +81,7 @@ class RecordedComponent:
         with np.errstate(all="ignore"):
             return float(np.abs(counts - counts.mean()).max()) if counts.size else 0.0
 
-    def is_whole(self) -> bool:
+    def has_integer_samples(self) -> bool:
         """Whether the samples are whole numbers, as a digitiser's counts are."""
         return all(
             p.counts.dtype.kind != "f"

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-# Z is up, N and E are what they say, H is any other horizontal, and ? is a numbered channel.
+# Z is up, N north, E east, H any other horizontal, and ? a channel that has only a number.
 _NAMES = {
     "Z": r"z|u|v[123]?|ud[12]?|up|dn|dwn|down|ver|vrt|vert(ical)?|상하|수직|연직|上下|鉛直|垂直",
     "N": r"n|ns[12]?|north|000|360|남북|南北",
@@ -29,7 +29,7 @@ def _of_word(word: str) -> str | None:
 
 
 def of_channel(code: str) -> str:
-    """By the last letter of a SEED channel code."""
+    """The direction that the last letter of a SEED channel code gives."""
     letter = code[-1:]
     return letter if letter in ("Z", "N", "E") else "H" if letter in tuple("12XYRT") else "?"
 

@@ -13,30 +13,31 @@ from obewatch.core.text import listed
 from obewatch.core.times import iso
 from obewatch.core.units import NS
 from obewatch.errors import InputError
-from obewatch.inputs.files.component import Instrument, Options
-from obewatch.inputs.files.folders import RecordFile, Shelf, inventories_for, nothing_found, shelves
-from obewatch.inputs.files.reading import Recording, read_components, read_files, read_recording
-from obewatch.inputs.files.recording import checked_options
+from obewatch.inputs.files.component import Instrument, ReadOptions
+from obewatch.inputs.files.folders import FileScan, RecordFile
+from obewatch.inputs.files.reading import read_files, read_paths
+from obewatch.inputs.files.recording import Recording
 
 SAME_EARTHQUAKE_S = 120  # files with less than this between them belong together
 
 
 @dataclass(frozen=True)
-class Group:
+class EarthquakeFiles:
     """The files of one earthquake, or one file that cannot be read."""
 
     name: str
     folder: Path
-    _read: Callable[..., Recording]
+    _options: ReadOptions
+    _read: Callable[[ReadOptions], Recording]
 
     def read(self, known: Calibration | None = None) -> Recording:
-        """Raises InputError if these files cannot be used. Other groups are not affected."""
-        return self._read(known=known)
+        """Raises InputError if these files cannot be used. Other earthquakes are not affected."""
+        return self._read(replace(self._options, known=known or {}))
 
 
 @dataclass(frozen=True)
-class _Outline:
-    """As much of a file as grouping needs; its samples are not kept."""
+class _FileSummary:
+    """What grouping needs to know about a file. Its samples are not kept."""
 
     record: RecordFile
     start_ns: int = 0
@@ -47,6 +48,9 @@ class _Outline:
     channels: frozenset[tuple[Instrument, str]] = frozenset()
 
 
+_Cluster = list[_FileSummary]
+
+
 def find_earthquakes(
     paths: Sequence[Path],
     inventories: Sequence[Path] = (),
@@ -54,110 +58,112 @@ def find_earthquakes(
     units: str | None = None,
     rate_hz: float | None = None,
     vertical: str | None = None,
-) -> list[Group]:
-    """At least one group. What `paths` name is split by time; so is each sub-folder, alone."""
-    options = checked_options(units, rate_hz, vertical)
-    named, below = shelves(paths, options)
-    archives = [shelf.folder for shelf in named + below if shelf.is_archive]
+) -> list[EarthquakeFiles]:
+    """Group the named files, and each sub-folder separately. Raises InputError if none is found."""
+    options = ReadOptions(units, rate_hz, vertical, inventories)
+    scan = FileScan(paths, options)
+    groups: list[EarthquakeFiles] = []
 
-    def free(shelf: Shelf) -> bool:
-        return not any(shelf.folder.is_relative_to(archive) for archive in archives)
+    def add(name: str, folder: Path, read: Callable[[ReadOptions], Recording]) -> None:
+        groups.append(EarthquakeFiles(name, folder, options, read))
 
-    def read(records: list[RecordFile], bad: list[Path], known: Calibration | None) -> Recording:
-        folders = {record.path.parent for record in records}
-        tiers = [inventories, *inventories_for(folders, named + below)]
-        recording = read_files(records, tiers, options, known)
-        recording.notes += [n for s in named + below if s.folder in folders for n in s.notes]
-        if beside := [path.name for path in bad if path.parent in folders]:
-            recording.notes.append(f"Unreadable, and perhaps of this earthquake: {listed(beside)}")
-        return recording
-
-    whole = partial(
-        read_recording, inventories=inventories, units=units, rate_hz=rate_hz, vertical=vertical
-    )
-    groups = [Group(_name(folder, paths), folder, partial(whole, [folder])) for folder in archives]
-    for pool in [list(filter(free, named)), *([shelf] for shelf in filter(free, below))]:
-        faults = {path: fault for shelf in pool for path, fault in shelf.faults.items()}
-        clusters = _clusters([r for shelf in pool for r in shelf.records], options, faults)
+    archives = [contents.folder for contents in scan.all if contents.is_archive]
+    for folder in archives:
+        add(_short_path(folder, paths), folder, partial(read_paths, [folder]))
+    for pool in [scan.named, *([contents] for contents in scan.below)]:
+        loose = [each for each in pool if not any(map(each.folder.is_relative_to, archives))]
+        errors = {path: error for contents in loose for path, error in contents.errors.items()}
+        clusters = _clusters([r for contents in loose for r in contents.records], options, errors)
         for cluster in clusters:
-            records = sorted((outline.record for outline in cluster), key=lambda r: r.path)
-            name = _title(cluster, clusters, paths)
-            groups.append(Group(name, records[0].path.parent, partial(read, records, list(faults))))
-        for path, fault in faults.items():
-            groups.append(Group(_name(path, paths), path.parent, partial(_refuse, fault)))
+            records = sorted((summary.record for summary in cluster), key=lambda r: r.path)
+            read = partial(_read_cluster, scan, records, list(errors))
+            add(_cluster_name(cluster, clusters, paths), records[0].path.parent, read)
+        for path, error in errors.items():
+            add(_short_path(path, paths), path.parent, partial(_raise, error))
     if not groups:
-        raise nothing_found(paths, named + below)
-    return list(_numbered(sorted(groups, key=lambda group: group.name)))
+        raise scan.no_records_error()
+    return list(_with_unique_names(sorted(groups, key=lambda group: group.name)))
 
 
-def _refuse(fault: InputError, known: Calibration | None) -> Recording:
-    raise fault
+def _read_cluster(
+    scan: FileScan, records: list[RecordFile], unreadable: list[Path], options: ReadOptions
+) -> Recording:
+    folders = {record.path.parent for record in records}
+    recording = read_files(records, scan.inventories_for(folders), options)
+    recording.notes += [note for each in scan.all if each.folder in folders for note in each.notes]
+    if beside := [path.name for path in unreadable if path.parent in folders]:
+        recording.notes.append(f"Unreadable, and perhaps of this earthquake: {listed(beside)}")
+    return recording
 
 
-def _outline(record: RecordFile, options: Options) -> _Outline | None:
-    components = read_components(record, options)[0]
-    if all(one.other_quantity for one in components):
+def _raise(error: InputError, _options: ReadOptions) -> Recording:
+    raise error
+
+
+def _summarise(record: RecordFile, options: ReadOptions) -> _FileSummary | None:
+    components = record.read(options)[0]
+    if all(component.other_quantity for component in components):
         return None  # PEER's velocity and displacement files, or a file of log records
     first = components[0]
-    return _Outline(
+    return _FileSummary(
         record,
-        min(one.span_ns[0] for one in components),
-        max(one.span_ns[1] for one in components),
+        min(component.span_ns[0] for component in components),
+        max(component.span_ns[1] for component in components),
         first.dated,
         first.earthquake,
         first.instrument,
-        frozenset((one.instrument, one.label) for one in components),
+        frozenset((component.instrument, component.label) for component in components),
     )
 
 
 def _clusters(
-    records: Sequence[RecordFile], options: Options, faults: dict[Path, InputError]
-) -> list[list[_Outline]]:
-    """The sound records by earthquake. The others are added to `faults`."""
+    records: Sequence[RecordFile], options: ReadOptions, errors: dict[Path, InputError]
+) -> list[_Cluster]:
+    """The readable records, grouped by earthquake. Unreadable ones are added to `errors`."""
     if len(records) == 1:
-        return [[_Outline(records[0])]]
-    outlines = []
+        return [[_FileSummary(records[0])]]
+    summaries = []
     for record in records:
         try:
-            outlines.append(_outline(record, options))
+            summaries.append(_summarise(record, options))
         except InputError as error:
-            faults[record.path] = error
-    sound = list(filter(None, outlines))
-    if outlines and not sound:  # reading them says why they are of no use
-        return [[_Outline(record) for record in records if record.path not in faults]]
-    undated = _split((o for o in sound if not o.dated), lambda o: o.earthquake or o.instrument)
+            errors[record.path] = error
+    readable = list(filter(None, summaries))
+    if summaries and not readable:  # none is acceleration; reading them will report that
+        return [[_FileSummary(record) for record in records if record.path not in errors]]
+    undated = _split((s for s in readable if not s.dated), lambda s: s.earthquake or s.instrument)
     clusters = []
-    for cluster in [*_by_time([outline for outline in sound if outline.dated]), *undated]:
-        named_apart = len({outline.earthquake for outline in cluster} - {""}) > 1
-        for part in _split(cluster, lambda o: o.earthquake) if named_apart else [cluster]:
-            clusters += _split(part, lambda o: o.record.path.parent) if _rivals(part) else [part]
+    for cluster in [*_by_time([summary for summary in readable if summary.dated]), *undated]:
+        named_apart = len({summary.earthquake for summary in cluster} - {""}) > 1
+        for part in _split(cluster, lambda s: s.earthquake) if named_apart else [cluster]:
+            folders = _split(part, lambda s: s.record.path.parent)
+            clusters += folders if _overlap(folders) else [part]
     return clusters
 
 
 def _split(
-    outlines: Iterable[_Outline], key: Callable[[_Outline], Hashable]
-) -> list[list[_Outline]]:
-    parts: dict[Hashable, list[_Outline]] = {}
-    for outline in outlines:
-        parts.setdefault(key(outline), []).append(outline)
+    summaries: Iterable[_FileSummary], key: Callable[[_FileSummary], Hashable]
+) -> list[_Cluster]:
+    parts: dict[Hashable, _Cluster] = {}
+    for summary in summaries:
+        parts.setdefault(key(summary), []).append(summary)
     return list(parts.values())
 
 
-def _by_time(outlines: Sequence[_Outline]) -> list[list[_Outline]]:
-    clusters: list[list[_Outline]] = []
+def _by_time(summaries: Sequence[_FileSummary]) -> list[_Cluster]:
+    clusters: list[_Cluster] = []
     end_ns = 0
-    for outline in sorted(outlines, key=lambda outline: outline.start_ns):
-        if not clusters or outline.start_ns > end_ns + SAME_EARTHQUAKE_S * NS:
+    for summary in sorted(summaries, key=lambda summary: summary.start_ns):
+        if not clusters or summary.start_ns > end_ns + SAME_EARTHQUAKE_S * NS:
             clusters.append([])
-            end_ns = outline.end_ns
-        clusters[-1].append(outline)
-        end_ns = max(end_ns, outline.end_ns)
+            end_ns = summary.end_ns
+        clusters[-1].append(summary)
+        end_ns = max(end_ns, summary.end_ns)
     return clusters
 
 
-def _rivals(cluster: Sequence[_Outline]) -> bool:
+def _overlap(folders: Sequence[_Cluster]) -> bool:
     """Whether two folders hold one channel for the same time, as two simulations do."""
-    folders = _split(cluster, lambda outline: outline.record.path.parent)
     return any(
         a.channels & b.channels and a.start_ns < b.end_ns and b.start_ns < a.end_ns
         for ours, theirs in combinations(folders, 2)
@@ -166,7 +172,7 @@ def _rivals(cluster: Sequence[_Outline]) -> bool:
     )
 
 
-def _name(path: Path, paths: Sequence[Path]) -> str:
+def _short_path(path: Path, paths: Sequence[Path]) -> str:
     """The path as seen from the folder that the user named."""
     for top in paths:
         if top in path.parents:
@@ -174,31 +180,25 @@ def _name(path: Path, paths: Sequence[Path]) -> str:
     return Path(os.path.normpath(path.absolute())).name
 
 
-def _title(cluster: list[_Outline], clusters: list[list[_Outline]], paths: Sequence[Path]) -> str:
-    """Its folder if it has that to itself; or else its one file, its own name, or its time."""
-    first, folders = cluster[0], {outline.record.path.parent for outline in cluster}
-    others = {o.record.path.parent for other in clusters if other is not cluster for o in other}
+def _cluster_name(cluster: _Cluster, clusters: list[_Cluster], paths: Sequence[Path]) -> str:
+    """Name an earthquake after its own folder, its only file, its stated name or its time."""
+    first, folders = cluster[0], {summary.record.path.parent for summary in cluster}
+    others = {s.record.path.parent for other in clusters if other is not cluster for s in other}
     path = first.record.path
     if folders.isdisjoint(others) and path not in paths:
         more = f" and {len(folders) - 1} more" if len(folders) > 1 else ""
-        return _name(min(folders), paths) + more
+        return _short_path(min(folders), paths) + more
     if len(cluster) == 1:
-        return _name(path, paths)
+        return _short_path(path, paths)
     stem = first.instrument.station if first.instrument else ""
-    title = first.earthquake or (
-        iso(first.start_ns)[:19] + "Z" if first.dated else stem or path.name
-    )
-    return (
-        title if path in paths or path.parent in paths else f"{_name(path.parent, paths)}/{title}"
-    )
+    fallback = iso(first.start_ns)[:19] + "Z" if first.dated else stem or path.name
+    folder = "" if path in paths or path.parent in paths else _short_path(path.parent, paths) + "/"
+    return folder + (first.earthquake or fallback)
 
 
-def _numbered(groups: Iterable[Group]) -> Iterator[Group]:
+def _with_unique_names(groups: Iterable[EarthquakeFiles]) -> Iterator[EarthquakeFiles]:
     seen: Counter[str] = Counter()
     for group in groups:
         seen[group.name] += 1
-        yield (
-            group
-            if seen[group.name] == 1
-            else replace(group, name=f"{group.name} ({seen[group.name]})")
-        )
+        count = seen[group.name]
+        yield group if count == 1 else replace(group, name=f"{group.name} ({count})")

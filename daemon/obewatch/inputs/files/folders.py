@@ -1,5 +1,6 @@
 """Sorts the files under some paths into records, inventories and everything else."""
 
+import hashlib
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -9,8 +10,8 @@ from pathlib import Path
 from obewatch.core.text import decode, listed, read_bytes, unreadable
 from obewatch.errors import InputError
 from obewatch.inputs.files import formats
-from obewatch.inputs.files.component import Options
-from obewatch.inputs.files.formats import Format, columns, seed
+from obewatch.inputs.files.component import ReadOptions, RecordedComponent
+from obewatch.inputs.files.formats import FileFormat, columns, seed
 from obewatch.inputs.metadata import inventory_format
 
 MAX_FILES = 20_000
@@ -22,42 +23,67 @@ _ARCHIVE = re.compile(
 _DOCUMENT = re.compile(
     r"(?i)^(readme|licen[sc]e)|\.(json|md|toml|html?|pdf|png|jpe?g|svg|log|py|db|ini)$"
 )
-_RECORD_SUFFIX = re.compile(r"(?i)\.(m(ini)?seed[23]?|ms[23d]?|sac|at2|(ns|ew|ud)[12]?)$")
 
 
 @dataclass(frozen=True)
 class RecordFile:
     path: Path
-    format: Format
+    format: FileFormat
+
+    def read(self, options: ReadOptions) -> tuple[list[RecordedComponent], str]:
+        """The file's components, and its SHA-256."""
+        data = read_bytes(self.path, self.format.limit_mb, "a record of this format")
+        return self.format.read(data, self.path, options), hashlib.sha256(data).hexdigest()
 
 
 @dataclass
-class Shelf:
-    """What one folder holds, or what the user named."""
+class FolderContents:
+    """The files of one folder: all of them, or only those that the user named."""
 
     folder: Path
     records: list[RecordFile] = field(default_factory=list)
     inventories: list[Path] = field(default_factory=list)
-    faults: dict[Path, InputError] = field(default_factory=dict)
+    errors: dict[Path, InputError] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    is_archive: bool = False
+    is_archive: bool = False  # True for one of the daemon's event folders
 
 
-def shelves(paths: Sequence[Path], options: Options) -> tuple[list[Shelf], list[Shelf]]:
-    """The folders and files that were named, and the folders below them."""
-    named: list[Shelf] = []
-    below: list[Shelf] = []
-    files: dict[Path, list[Path]] = {}
-    for path in _distinct(paths):
-        if not path.is_dir():
-            files.setdefault(path.parent, []).append(path)
-            continue
-        for folder, inside in list(_walk(path)):
-            shelf = _sort(folder, inside, options, by_name=False)
-            shelf.is_archive = folder / MANIFEST in inside
-            (named if folder == path else below).append(shelf)
-    named += [_sort(folder, inside, options, by_name=True) for folder, inside in files.items()]
-    return named, below
+class FileScan:
+    """The contents of the folders and files that the user named, and of their sub-folders."""
+
+    def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
+        self._paths = paths
+        self.named: list[FolderContents] = []
+        self.below: list[FolderContents] = []
+        files: dict[Path, list[Path]] = {}
+        for path in _distinct(paths):
+            if not path.is_dir():
+                files.setdefault(path.parent, []).append(path)
+                continue
+            for folder, inside in list(_walk(path)):
+                contents = _classify(folder, inside, options, by_name=False)
+                contents.is_archive = folder / MANIFEST in inside
+                (self.named if folder == path else self.below).append(contents)
+        for folder, inside in files.items():
+            self.named.append(_classify(folder, inside, options, by_name=True))
+        self.all = self.named + self.below
+
+    def inventories_for(self, folders: set[Path]) -> list[list[Path]]:
+        """Two lists: inventories in `folders`, then those above them or in folders of their own."""
+        beside: list[Path] = []
+        elsewhere: list[Path] = []
+        for contents in self.all:
+            if contents.folder in folders:
+                beside += contents.inventories
+            elif not contents.records or any(contents.folder in f.parents for f in folders):
+                elsewhere += contents.inventories
+        return [beside, elsewhere]
+
+    def no_records_error(self) -> InputError:
+        only = "an inventory, but " if any(contents.inventories for contents in self.all) else ""
+        notes = "".join(f" ({note})" for contents in self.all[:1] for note in contents.notes)
+        named = listed(map(str, self._paths), 3)
+        return InputError(f"{named}: {only}no records{notes}; give {formats.NAMES}")
 
 
 def _distinct(paths: Sequence[Path]) -> list[Path]:
@@ -97,72 +123,55 @@ def _head(path: Path) -> bytes:
         raise unreadable(path, error) from None
 
 
-def _sort(folder: Path, paths: Sequence[Path], options: Options, *, by_name: bool) -> Shelf:
-    shelf = Shelf(folder)
+def _classify(
+    folder: Path, paths: Sequence[Path], options: ReadOptions, *, by_name: bool
+) -> FolderContents:
+    contents = FolderContents(folder)
     unlabelled: list[Path] = []
-    strangers: list[Path] = []
+    unrecognised: list[Path] = []
     for path in paths:
         try:
-            kind = _kind(path, shelf)
+            kind = _identify(path, contents)
         except InputError as error:
-            shelf.faults[path] = error
+            contents.errors[path] = error
             continue
-        if isinstance(kind, Format):
-            shelf.records.append(RecordFile(path, kind))
+        if isinstance(kind, FileFormat):
+            contents.records.append(RecordFile(path, kind))
         elif kind == "inventory" or (_DOCUMENT.search(path.name) and (not by_name or paths[1:])):
             continue
         elif kind == "record" or (by_name and kind in ("numbers", "summary")):
-            shelf.records.append(RecordFile(path, formats.COLUMNS))
+            contents.records.append(RecordFile(path, formats.COLUMNS))
         elif kind == "numbers":
             unlabelled.append(path)
-        elif by_name or _RECORD_SUFFIX.search(path.name):
-            shelf.faults[path] = InputError(f"{path}: {kind}")
+        elif by_name or formats.RECORD_SUFFIX.search(path.name):
+            contents.errors[path] = InputError(f"{path}: {kind}")
         elif kind != "summary":
-            strangers.append(path)
-    # Bare numbers beside real records are someone's workings, unless the user gives their unit.
-    if shelf.records and options.units is None:
-        strangers += unlabelled
+            unrecognised.append(path)
+    # Unlabelled tables beside real records are not taken for records, unless --units is given.
+    if contents.records and options.units is None:
+        unrecognised += unlabelled
     else:
-        shelf.records += [RecordFile(path, formats.COLUMNS) for path in unlabelled]
-    if strangers:
-        shelf.notes.append(f"Not recognised as records: {listed(p.name for p in strangers)}")
-    shelf.records.sort(key=lambda record: record.path)
-    return shelf
+        contents.records += [RecordFile(path, formats.COLUMNS) for path in unlabelled]
+    if unrecognised:
+        contents.notes.append(f"Not recognised as records: {listed(p.name for p in unrecognised)}")
+    contents.records.sort(key=lambda record: record.path)
+    return contents
 
 
-def _kind(path: Path, shelf: Shelf) -> Format | str:
-    """A marked format, or "inventory", or what `columns` makes of it, or why it is no record."""
+def _identify(path: Path, contents: FolderContents) -> FileFormat | str:
+    """The file's format, "inventory", a result of `columns.recognise`, or why it is no record."""
     head = _head(path)
     if not head.strip():
         return "the file is empty; copy it again"
     if _ARCHIVE.match(head):
         return "this is an archive or a workbook; unpack it, or save it as CSV"
     if inventory := inventory_format(head):
-        shelf.inventories.append(path)
+        contents.inventories.append(path)
         whole = read_bytes(path, formats.MAX_BINARY_MB, "SEED") if inventory == "SEED" else b""
         return formats.MINISEED if seed.recognise(whole) else "inventory"
+    text = decode(head, whole=False) or ""
     return (
-        formats.recognise(head)
-        or columns.recognise(decode(head, whole=False) or "")
+        formats.recognise(head, text)
+        or columns.recognise(text)
         or f"this is not a record in a known format, or too little of one; use {formats.NAMES}"
-    )
-
-
-def inventories_for(folders: set[Path], found: Sequence[Shelf]) -> list[list[Path]]:
-    """Those beside the records first, then those above them or in folders of their own."""
-    beside: list[Path] = []
-    elsewhere: list[Path] = []
-    for shelf in found:
-        if shelf.folder in folders:
-            beside += shelf.inventories
-        elif not shelf.records or any(shelf.folder in folder.parents for folder in folders):
-            elsewhere += shelf.inventories
-    return [beside, elsewhere]
-
-
-def nothing_found(paths: Sequence[Path], found: Sequence[Shelf]) -> InputError:
-    only = "an inventory, but " if any(shelf.inventories for shelf in found) else ""
-    notes = "".join(f" ({note})" for shelf in found[:1] for note in shelf.notes)
-    return InputError(
-        f"{listed(map(str, paths), 3)}: {only}no records{notes}; give {formats.NAMES}"
     )

@@ -2,91 +2,80 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from itertools import count
 
-from obewatch.core.calibration import Epoch
 from obewatch.core.text import listed, quoted
 from obewatch.errors import InputError
 from obewatch.inputs.files.component import Instrument, RecordedComponent
 from obewatch.inputs.files.directions import split_direction
 
-
-@dataclass
-class FileChannel:
-    """One component, from however many files hold a part of it."""
-
-    whole: RecordedComponent
-    epochs: list[Epoch] = field(default_factory=list)
+Components = list[RecordedComponent]
 
 
-def gather(components: Iterable[RecordedComponent]) -> dict[Instrument, list[FileChannel]]:
-    sensors: dict[Instrument, dict[tuple[str, int | None], FileChannel]] = {}
-    for part in components:
-        channels = sensors.setdefault(part.instrument, {})
-        channel = channels.get(key := (part.label.casefold(), part.column))
-        if channel is None:
-            channels[key] = FileChannel(replace(part, packets=list(part.packets)))
+def group_by_sensor(parts: Iterable[RecordedComponent]) -> dict[Instrument, Components]:
+    """Each instrument's components. The parts of one that several files hold are joined."""
+    sensors: dict[Instrument, dict[tuple[str, int | None], RecordedComponent]] = {}
+    for part in parts:
+        components = sensors.setdefault(part.instrument, {})
+        if (key := (part.label.casefold(), part.column)) in components:
+            _join(components[key], part)
         else:
-            _join(channel.whole, part)
-    return {instrument: list(channels.values()) for instrument, channels in sensors.items()}
+            components[key] = replace(part, packets=list(part.packets))
+    return {instrument: list(components.values()) for instrument, components in sensors.items()}
 
 
-def _join(whole: RecordedComponent, part: RecordedComponent) -> None:
-    """A copy counts once. Different samples for one time are two records under one name."""
-    alike = (whole.unit, whole.scale) == (part.unit, part.scale)
-    earlier = {packet.start_ns: packet.counts for packet in whole.packets}
+def _join(joined: RecordedComponent, part: RecordedComponent) -> None:
+    """Add another file's packets, skipping duplicates. Raises InputError if the files disagree."""
+    agree = (joined.unit, joined.scale) == (part.unit, part.scale)
+    earlier = {packet.start_ns: packet.counts for packet in joined.packets}
     for packet in part.packets:
         counts = earlier.get(packet.start_ns)
         if counts is None or len(counts) < len(packet.counts):
-            whole.packets.append(packet)
+            joined.packets.append(packet)
         if counts is not None:
             ours, theirs = counts[: len(packet.counts)], packet.counts[: len(counts)]
-            alike &= bool(((ours == theirs) | (ours != ours)).all())
-    if not alike:
+            agree &= bool(((ours == theirs) | (ours != ours)).all())
+    if not agree:
         raise InputError(
-            f"{part.name} is in {whole.path or 'another trace'} too, with other values; "
+            f"{part.name} is in {joined.path or 'another trace'} too, with other values; "
             "keep each record in a folder of its own"
         )
 
 
-def _named(channels: Sequence[FileChannel], name: str) -> FileChannel | None:
-    """By its label, then by how its label ends, then by its column, then by its direction."""
+def _named(components: Components, name: str) -> RecordedComponent | None:
+    """The component that `name` means, by label, direction, end of label, column or file name."""
     name = unicodedata.normalize("NFKC", name).casefold().strip()
-    wholes = [channel.whole for channel in channels]
-    word = split_direction(name)[1]
+    word, paths = split_direction(name)[1], [component.path for component in components]
     for matches in (
-        [one.label.casefold() == name for one in wholes],
-        [bool(word) and split_direction(one.label)[1] == word for one in wholes],
-        [one.label.casefold().endswith(name) for one in wholes],
-        [str(one.column) == name for one in wholes],
-        [
-            one.path is not None and name in (one.path.name.casefold(), one.path.stem.casefold())
-            for one in wholes
-        ],
+        [component.label.casefold() == name for component in components],
+        [bool(word) and split_direction(component.label)[1] == word for component in components],
+        [component.label.casefold().endswith(name) for component in components],
+        [str(component.column) == name for component in components],
+        [bool(path and name in (path.name.casefold(), path.stem.casefold())) for path in paths],
     ):
         if matches.count(True) == 1:
-            return channels[matches.index(True)]
+            return components[matches.index(True)]
     return None
 
 
 def find_vertical(
-    channels: Sequence[FileChannel], named: str | None, notes: list[str]
-) -> FileChannel | None:
-    """The one that the user names or the files mark. Raises InputError if neither is clear."""
-    marked = [channel for channel in channels if channel.whole.direction == "Z"]
-    first = channels[0].whole
-    if named and (chosen := _named(channels, named)):
-        if [channel.whole.label for channel in marked] != [chosen.whole.label]:
-            notes.append(f"{chosen.whole.label} is the vertical, as --vertical says")
+    components: Components, named: str | None, notes: list[str]
+) -> RecordedComponent | None:
+    """The vertical that the user names or the files mark. Raises InputError if it is unclear."""
+    marked = [component for component in components if component.direction == "Z"]
+    first = components[0]
+    if named and (chosen := _named(components, named)):
+        if [component.label for component in marked] != [chosen.label]:
+            notes.append(f"{chosen.label} is the vertical, as --vertical says")
         return chosen
     if len(marked) == 1:
         return marked[0]
-    level = len(channels) < 3 and all(channel.whole.direction != "?" for channel in channels)
-    if not marked and (level or (named or "").casefold() == "none"):
+    no_vertical = len(components) < 3 and all(c.direction != "?" for c in components)
+    if not marked and (no_vertical or (named or "").casefold() == "none"):
         return None
-    labels = [channel.whole.label for channel in channels]
+    labels = [component.label for component in components]
     choices = listed(re.sub(r"^column |^(\w*\.){3}", "", label) for label in labels)
     cause = f"--vertical {quoted(named)} is not one" if named else "nothing marks one vertical"
     raise InputError(
@@ -102,26 +91,24 @@ def _code(text: str, most: int, otherwise: str = "") -> str:
 
 def sensor_id(instrument: Instrument, taken: Collection[str]) -> str:
     """`NET.STA.LOC.HN`, as near to the file's own codes as a site file allows."""
-    network, wished = (
-        _code(c, 8).replace("-", "") for c in (instrument.network, instrument.location)
-    )
+    network = _code(instrument.network, 8).replace("-", "")
+    own_location = _code(instrument.location, 8).replace("-", "")
     station, kind = _code(instrument.station, 8, "STA"), _code(instrument.kind, 3)
     kind = kind if re.fullmatch(r"\w\w", kind) else "HN"
     for number in count(1):
-        location = wished if number == 1 else f"{number:02}"
+        location = own_location if number == 1 else f"{number:02}"
         if (name := f"{network or 'XX'}.{station}.{location}.{kind}") not in taken:
             break
     return name
 
 
-def last_letters(channels: Sequence[FileChannel], vertical: FileChannel | None) -> list[str]:
+def orientation_codes(components: Components, vertical: RecordedComponent | None) -> list[str]:
     """The letter that tells each channel from the others of its sensor."""
-    wholes = [channel.whole for channel in channels]
-    own = [one.seed_id[-1].upper() for one in wholes if re.search(r"\.\w\w[^\W_]$", one.seed_id)]
-    if len(set(own)) == len(channels) and all(one.label == one.seed_id for one in wholes):
+    own = [c.seed_id[-1].upper() for c in components if re.search(r"\.\w\w[^\W_]$", c.seed_id)]
+    if len(set(own)) == len(components) and all(c.label == c.seed_id for c in components):
         return own
-    level = [channel.whole for channel in channels if channel is not vertical]
-    by_compass = sorted(one.direction for one in level) in (["E", "N"], ["E"], ["N"])
-    level.sort(key=lambda one: one.label.casefold())
-    letters = {id(one): one.direction if by_compass else str(n) for n, one in enumerate(level, 1)}
-    return [letters.get(id(one), "Z") for one in wholes]
+    horizontal = [component for component in components if component is not vertical]
+    by_compass = sorted(c.direction for c in horizontal) in (["E", "N"], ["E"], ["N"])
+    horizontal.sort(key=lambda component: component.label.casefold())
+    letters = {id(c): c.direction if by_compass else str(n) for n, c in enumerate(horizontal, 1)}
+    return [letters.get(id(component), "Z") for component in components]

@@ -16,18 +16,18 @@ from obewatch.inputs.unit_names import g_per, split_unit
 
 MAX_COLUMNS = 100
 MAX_LINE_CHARACTERS = 10_000
-# A fact above the table, as in `rate (Hz): 100`. Format it with the names that it may have.
-STATED = r"(?:^|[\s,;(\[])(?:{})\s*(?:\((\w+)\))?\s*[:=,;\t]\s*"
+# A field in a title line, such as `rate (Hz): 100`. Call `format` with a pattern for its name.
+TITLE_FIELD = r"(?:^|[\s,;(\[])(?:{})\s*(?:\((\w+)\))?\s*[:=,;\t]\s*"
 
-_UNIT = re.compile(STATED.format("units?|단위|単位") + r"([^,;\t]+)", re.IGNORECASE)
+_UNIT = re.compile(TITLE_FIELD.format("units?|단위|単位") + r"([^,;\t]+)", re.IGNORECASE)
 _SAMPLED_LINES = 400
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([.,]\d{3})+[.,]\d*|\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _MISSING = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n/?a|null|none|-+|/+|\?", re.IGNORECASE)
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)"
 _CLOCK = r"\d\d?:\d\d(:\d\d)?([.,]\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?"
-_MOMENT = re.compile(rf"{_DATE}([T ]+{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
-_FIGURE = re.compile(r"\W{0,2}\d*[.,]\d")
+_DATE_OR_TIME = re.compile(rf"{_DATE}([T ]+{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
+_NUMBER_START = re.compile(r"\W{0,2}\d*[.,]\d")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|m?s(ec)?|hz|[m%]?g|gal|\w+/s.{0,6}|-", re.IGNORECASE)
 
@@ -41,17 +41,17 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return any(kind.fullmatch(cell) for kind in (_NUMBER, _MISSING, _MOMENT))
+    return any(kind.fullmatch(cell) for kind in (_NUMBER, _MISSING, _DATE_OR_TIME))
 
 
 def _width(cells: Sequence[str]) -> int:
     return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
 
 
-def _words_at(cells: Sequence[str]) -> tuple[int, ...]:
-    """A mistyped number, such as `0.1 g` or `(0.1)`, is an error to report and not a word."""
+def _text_columns(cells: Sequence[str]) -> tuple[int, ...]:
+    """The cells that hold text. A mistyped number like `0.1 g` is not text, but an error."""
     return tuple(
-        at for at, cell in enumerate(cells) if not (_is_value(cell) or _FIGURE.match(cell))
+        at for at, cell in enumerate(cells) if not (_is_value(cell) or _NUMBER_START.match(cell))
     )
 
 
@@ -59,7 +59,7 @@ def _has_number(cells: Sequence[str]) -> bool:
     return any(map(_NUMBER.fullmatch, cells))
 
 
-def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
+def _non_empty_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.isascii():
             line = unicodedata.normalize("NFKC", line).replace("−", "-")
@@ -68,41 +68,40 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table starts, and what stands above it."""
 
     titles: list[str]
     headings: list[str]  # one for each column; empty where there is none
     delimiter: str
     first_line: int
-    first_row: list[str]
-    words_at: tuple[int, ...]  # the columns that hold text
+    text_columns: tuple[int, ...]  # counted from 0
     rows_seen: int  # among the first few hundred lines
 
 
-def find_layout(text: str) -> Layout | None:
+def find_layout(text: str) -> TableLayout | None:
     """The layout of the table near the start of `text`, or None if there is none."""
-    start = _filled_lines(text[: 1 << 18])
+    start = _non_empty_lines(text[: 1 << 18])
     lines = [(n, line[:MAX_LINE_CHARACTERS]) for n, line in islice(start, _SAMPLED_LINES)]
-    delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines, delimiter))
+    delimiter = max(_DELIMITERS, key=lambda delimiter: _delimiter_score(lines, delimiter))
     if delimiter == "," and _decimal_commas_alone([line for _, line in lines]):
         delimiter = ";"
     rows = [_cells(line, delimiter) for _, line in lines]
-    shapes = [(_width(row), _words_at(row)) if _has_number(row) else None for row in rows]
+    shapes = [(_width(row), _text_columns(row)) if _has_number(row) else None for row in rows]
     usual = Counter(shape for shape in shapes if shape and 2 * len(shape[1]) <= shape[0])
     if not usual:
         return None
-    (width, words_at), count = usual.most_common(1)[0]
-    first = shapes.index((width, words_at))
-    while first and _flawed_row(rows[first - 1], width):
+    (width, text_columns), count = usual.most_common(1)[0]
+    first = shapes.index((width, text_columns))
+    while first and _is_flawed_row(rows[first - 1], width):
         first -= 1
     above = [line for _, line in lines[:first] if line.strip(" \t,;|-=:#")]
     headings, used = _headings(above, delimiter, rows[first][:width])
     titles = [line.strip(' \t,;"#') for line in above[: len(above) - used]]
-    return Layout(titles, headings, delimiter, lines[first][0], rows[first], words_at, count)
+    return TableLayout(titles, headings, delimiter, lines[first][0], text_columns, count)
 
 
-def _fit(lines: Sequence[tuple[int, str]], delimiter: str) -> tuple[float, int]:
+def _delimiter_score(lines: Sequence[tuple[int, str]], delimiter: str) -> tuple[float, int]:
     """How cleanly a delimiter cuts the last lines into values, and into how many."""
     cells = [cell for _, line in lines[-40:] for cell in _cells(line, delimiter) if cell]
     numbers = sum(map(bool, map(_NUMBER.fullmatch, cells)))
@@ -118,8 +117,8 @@ def _decimal_commas_alone(lines: Sequence[str]) -> bool:
     return single and any(re.search(r",0\d|^-0,|,\d+[eE]", row) for row in rows)
 
 
-def _flawed_row(cells: Sequence[str], width: int) -> bool:
-    """A row with an empty or mistyped cell, which must not pass for a heading."""
+def _is_flawed_row(cells: Sequence[str], width: int) -> bool:
+    """Whether this is a row of data with an empty or mistyped cell, rather than a heading."""
     if len(cells) < width or _width(cells) > width or _COMMENT.match(cells[0]):
         return False
     values = [cell for cell in cells if cell.strip("-") and _is_value(cell)]
@@ -148,7 +147,7 @@ def _heading_cells(line: str, delimiter: str, row: Sequence[str]) -> list[str]:
         fits = len(cells) >= len(row) and sum(map(bool, cells)) >= max(2, len(row) - 1)
         return cells[: len(row)] if fits else []
     # A date and a time of day often share one heading.
-    shared = [""] if all(map(_MOMENT.fullmatch, row[:2])) else []
+    shared = [""] if all(map(_DATE_OR_TIME.fullmatch, row[:2])) else []
     ways = (
         re.findall(r'"[^"]*"|[^\s(\[]+ ?[(\[][^)\]]*[)\]]|\S+', line),
         re.split(r"\s\s+", line.strip()),
@@ -167,7 +166,7 @@ class Column:
 
     @property
     def holds_times(self) -> bool:
-        return bool(_MOMENT.fullmatch(next(filter(None, self.cells), "")))
+        return bool(_DATE_OR_TIME.fullmatch(next(filter(None, self.cells), "")))
 
 
 @dataclass(frozen=True)
@@ -177,7 +176,7 @@ class Table:
     columns: list[Column]  # those that hold numbers or times
     lines: list[int]  # each row's line in the file
     decimal_comma: bool
-    passed_over: list[str]  # the headings of columns that are empty or hold words
+    skipped_headings: list[str]  # the headings of columns that are empty or hold words
 
     @property
     def title_unit(self) -> str:
@@ -189,7 +188,7 @@ class Table:
         brackets = (part for title in self.titles for part in re.findall(r"[(\[].*?[)\]]", title))
         return next((unit for _, unit in map(split_unit, brackets) if g_per(unit)), "")
 
-    def fault(self, row: int, cause: str) -> InputError:
+    def error_at(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
     def numbers(self, column: Column) -> list[float]:
@@ -206,11 +205,11 @@ class Table:
         if _MISSING.fullmatch(cell):
             return math.nan
         if not _NUMBER.fullmatch(cell):
-            raise self.fault(row, f"{quoted(cell)} is not a number; correct it")
+            raise self.error_at(row, f"{quoted(cell)} is not a number; correct it")
         point, other = ",." if self.decimal_comma else ".,"
         grouped = re.match(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+[{point}]", cell)
         if cell.count(point) > 1 or (other in cell and not grouped):
-            raise self.fault(
+            raise self.error_at(
                 row,
                 f'{quoted(cell)} is ambiguous, as other numbers have "{point}" for their decimal '
                 "mark; use one mark throughout, and no thousands separator",
@@ -236,17 +235,17 @@ def read_table(text: str, path: Path) -> Table:
     columns = [
         Column(at + 1, heading, cells[at::width])
         for at, heading in enumerate(layout.headings)
-        if at not in layout.words_at and any(cells[at::width])
+        if at not in layout.text_columns and any(cells[at::width])
     ]
     kept = {column.place for column in columns}
     others = [name for place, name in enumerate(layout.headings, 1) if name and place not in kept]
     return Table(path, layout.titles, columns, lines, _decimal_comma(columns, lines, path), others)
 
 
-def _rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, layout: TableLayout, path: Path) -> Iterator[tuple[int, list[str]]]:
     width = len(layout.headings)
     remark: tuple[int, str] | None = None  # words may follow the table, but not interrupt it
-    for number, line in _filled_lines(text):
+    for number, line in _non_empty_lines(text):
         if number < layout.first_line or _COMMENT.match(line):
             continue
         if len(line) > MAX_LINE_CHARACTERS:
@@ -255,7 +254,7 @@ def _rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list[str
             )
         row = _cells(line, layout.delimiter)
         odd = len(row) != width or row[0][:1].isalpha()
-        if odd and not any(_is_value(cell) or _FIGURE.match(cell) for cell in row if cell):
+        if odd and not any(_is_value(cell) or _NUMBER_START.match(cell) for cell in row if cell):
             remark = remark or (number, line)
             continue
         if remark:

@@ -120,11 +120,9 @@ class SeedLinkClient:
         # ringserver starts all stations at the oldest position, and a dead one's may be days old.
         is_ringserver = "(RingServer" in link.greeting
         return {
-            station: StreamStart(
-                None if station in self._ask_by_time else at.sequence + 1, at.time_ns
-            )
-            for station, at in self.positions.items()
-            if not (is_ringserver and self._resume.is_dead(station))
+            name: StreamStart(None if name in self._ask_by_time else at.sequence + 1, at.time_ns)
+            for name, at in self.positions.items()
+            if not (is_ringserver and self._resume.is_dead(name))
         }
 
     def _handle(self, event: ParserEvent) -> None:
@@ -164,11 +162,10 @@ class SeedLinkClient:
         station = station_of(packet.channel)
         self._ask_by_time.discard(station)
         if station in self._resume_unconfirmed:
+            expected_ns = self._expected_ns.get(packet.channel, 0)
             if self._resume.has_reached(packet):
                 self._resume_unconfirmed.remove(station)
-            elif packet.start_ns - NS / packet.rate_hz / 2 < self._expected_ns.get(
-                packet.channel, 0
-            ):
+            elif packet.start_ns - NS / packet.rate_hz / 2 < expected_ns:
                 self._expected_ns[packet.channel] = math.inf
                 self._contiguous.add(station)
             else:

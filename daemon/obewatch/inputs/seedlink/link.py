@@ -12,15 +12,8 @@ from typing import NoReturn, cast
 from obewatch.core.settings.connections import Source
 from obewatch.core.settings.fields import split_address
 from obewatch.errors import InputError
-from obewatch.inputs.seedlink.protocol import (
-    Corrupt,
-    End,
-    Info,
-    Line,
-    LinkError,
-    Parser,
-    ParserEvent,
-)
+from obewatch.inputs.seedlink import protocol
+from obewatch.inputs.seedlink.protocol import LinkError, ParserEvent
 from obewatch.version import __version__
 
 TURN_S = 0.002  # the longest that delivering a backlog holds the event loop at a time
@@ -40,7 +33,7 @@ class Link(asyncio.BufferedProtocol):
         self.login_error: str | None = None
         self._source = source
         self._loop = asyncio.get_running_loop()
-        self._parser = Parser()
+        self._parser = protocol.Parser()
         self._read_buffer = memoryview(bytearray(_READ_BYTES))
         self._wake = asyncio.Event()
         self._handler: Callable[[ParserEvent], None] | None = None
@@ -84,7 +77,7 @@ class Link(asyncio.BufferedProtocol):
         self._parser.expect_frames(self.version)
         self.send(f"INFO {item}")
         event = await self._event("INFO")
-        if not isinstance(event, Info):
+        if not isinstance(event, protocol.Info):
             raise LinkError(f"the server does not answer INFO {item}")
         return event.document
 
@@ -171,20 +164,20 @@ class Link(asyncio.BufferedProtocol):
         until = monotonic() + TURN_S
         while (event := self._parser.next_event()) is not None:
             kind = type(event)
-            if kind is End:
+            if kind is protocol.End:
                 raise LinkError("the server ended the stream")
-            if kind is Info or kind is Line:
+            if kind is protocol.Info or kind is protocol.Line:
                 self._info_pending = False
             handler(event)
             now = monotonic()
-            if kind is not Corrupt:
+            if kind is not protocol.Corrupt:
                 self._last_frame_at = now
             if now >= until or self._passes_to_skip:
                 return
         self._delivering = False
 
     async def _reply(self, command: str) -> str:
-        return cast(Line, await self._event(command.partition(" ")[0])).text
+        return cast(protocol.Line, await self._event(command.partition(" ")[0])).text
 
     async def _event(self, verb: str) -> ParserEvent:
         try:

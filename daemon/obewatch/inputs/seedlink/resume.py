@@ -23,6 +23,7 @@ RecordMark = list[int]
 Arrival numbers count the records received, so no clock fault or server restart can reorder them.
 """
 _START, _SEQUENCE, _ARRIVAL = range(3)
+_MarksByChannel = dict[str, deque[RecordMark]]
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,7 @@ class ResumePositions:
     def __init__(self, sensor_ids: Collection[str], positions: Mapping[str, Position]) -> None:
         self._sensor_ids = frozenset(sensor_ids)
         self._dead_after = DEAD_AFTER_RECORDS * len(sensor_ids)
-        self._stations: dict[str, dict[str, deque[RecordMark]]] = {
-            station_of(s): {} for s in sensor_ids
-        }
+        self._stations: dict[str, _MarksByChannel] = {station_of(s): {} for s in sensor_ids}
         self._channels: dict[str, tuple[str, deque[RecordMark]]] = {}
         self._positions: dict[str, Position] = {}
         self._advanced: set[str] = set()
@@ -88,12 +87,12 @@ class ResumePositions:
         self._channels[channel] = station, marks
         return station, marks
 
-    def _position(self, channels: Mapping[str, deque[RecordMark]]) -> Position:
+    def _position(self, channels: _MarksByChannel) -> Position:
         cutoff = _latest_arrival(channels) - self._dead_after
         live = {name: [*marks] for name, marks in channels.items() if marks[-1][_ARRIVAL] >= cutoff}
         oldest_median = min([sorted(marks)[(len(marks) - 1) // 2] for marks in live.values()])
         return Position(oldest_median[_SEQUENCE], oldest_median[_START], live)
 
 
-def _latest_arrival(channels: Mapping[str, deque[RecordMark]]) -> int:
+def _latest_arrival(channels: _MarksByChannel) -> int:
     return max([marks[-1][_ARRIVAL] for marks in channels.values()])

@@ -13,7 +13,7 @@ from obewatch.core.settings.site import Config
 from obewatch.core.text import read_text
 from obewatch.errors import InputError
 from obewatch.inputs.site_file.mistakes import Key, Mistake, explain, line_of, spell, syntax_mistake
-from obewatch.inputs.site_file.tidy import tidy
+from obewatch.inputs.site_file.normalise import normalise
 from obewatch.inputs.unit_names import require_g_per
 
 MAX_SITE_FILE_MB = 4
@@ -45,7 +45,7 @@ def load_config(path: Path, *, for_daemon: bool = False) -> Config:
 
 
 def _validate(document: dict[str, Any], folder: Path) -> Config:
-    document = tidy(document, Config, folder)
+    document = normalise(document, Config, folder)
     try:
         config = Config.model_validate(document, context={"folder": folder})
     except ValidationError as error:

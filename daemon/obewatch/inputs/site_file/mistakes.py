@@ -1,4 +1,4 @@
-"""Turns what the parser and the models object to into words for the file's author."""
+"""Turns TOML and pydantic errors into advice for the person who wrote the file."""
 
 import difflib
 import re
@@ -14,7 +14,7 @@ from obewatch.core.text import quoted
 Key = tuple[str | int, ...]
 
 _SECRET = re.compile(r"pass|pwd|token|secret|url", re.IGNORECASE)
-_KINDS = {
+_EXPECTED = {
     "string_type": "text, in quotes",
     "path_type": "a path, in quotes",
     "float_type": "a number, without quotes or a unit",
@@ -33,7 +33,7 @@ _KINDS = {
 
 
 class Mistake(Exception):
-    """What is wrong at one key, and the mend."""
+    """What is wrong at one key, and how to correct it."""
 
     def __init__(self, key: Key, advice: str) -> None:
         super().__init__(advice)
@@ -41,7 +41,7 @@ class Mistake(Exception):
 
     @classmethod
     def within(cls, section: Key, message: str) -> Self:
-        """From a section's own complaint, which may begin with the key that it is about."""
+        """The mistake for a section validator's message, which may begin with `key: `."""
         named = re.match(r"([a-z_][\w.\[\]]*): (.*)", message, re.DOTALL)
         if named is None:
             return cls(section, message)
@@ -50,7 +50,7 @@ class Mistake(Exception):
 
 
 def spell(key: Key) -> str:
-    """`sensors[2].role`, counted from 1 as a reader would."""
+    """A key as messages show it, such as `sensors[2].role`. Entries are counted from 1."""
     parts = (
         f"[{part + 1}]"
         if isinstance(part, int)
@@ -93,7 +93,7 @@ def line_of(key: Key, text: str) -> int | None:
 
 
 def syntax_mistake(error: Exception, text: str) -> str:
-    """What follows the file's name when it is not TOML. The line may hold a secret: not shown."""
+    """The message after the file's name for bad TOML. The line is omitted: it may be secret."""
     place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)$", str(error))
     if place is None:
         return ": this is not TOML that can be read; start from the example site file"
@@ -161,17 +161,17 @@ def _unknown_key(key: Key) -> str:
             f"secrets stay out of the site file; put it in a file named by {name}_file, "
             f"or in an environment variable named by {name}_env"
         )
-    homes = [head for _, head, model in _sections() if head and name in model.model_fields]
+    other_sections = [head for _, head, model in _sections() if head and name in model.model_fields]
     near = [other for other in known if other.startswith(f"{name}_")]
-    near += difflib.get_close_matches(name.lower(), known, 1, 0.85 if homes else 0.6)
+    near += difflib.get_close_matches(name.lower(), known, 1, 0.85 if other_sections else 0.6)
     if near:
         return f"unknown key; did you mean {near[0]}?"
-    if homes:
-        return f"unknown key here; it belongs under {' or '.join(homes)}"
+    if other_sections:
+        return f"unknown key here; it belongs under {' or '.join(other_sections)}"
     return f"unknown key; remove it, or use one of {', '.join(known)}"
 
 
-def _shown(key: Key, value: object) -> str:
+def _offending_value(key: Key, value: object) -> str:
     if any(_SECRET.search(str(part)) for part in key) or isinstance(value, dict | list):
         return ""
     return f", not {quoted(value) if isinstance(value, str) else str(value).lower()[:40]}"
@@ -191,7 +191,7 @@ def explain(failure: ValidationError, document: dict[str, Any]) -> Mistake:
     # A misspelt key also makes the right one missing, and the misspelling is the better clue.
     error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     key, kind, context = _key_in(document, error), error["type"], error.get("ctx", {})
-    section = _section_at(key)
+    section, given = _section_at(key), _offending_value(key, error["input"])
     if kind == "extra_forbidden":
         advice = _unknown_key(key)
     elif kind == "value_error":
@@ -207,13 +207,11 @@ def explain(failure: ValidationError, document: dict[str, Any]) -> Mistake:
         advice = "must be a table, as in { name = value }"
     elif kind == "literal_error":
         choices = context["expected"].replace("'", '"')
-        advice = f"must be {choices}{_shown(key, error['input'])}"
+        advice = f"must be {choices}{given}"
     elif kind == "string_pattern_mismatch" and key[-1] == "vertical":
-        advice = (
-            f'must be a letter or a channel code, like "Z" or "HN1"{_shown(key, error["input"])}'
-        )
-    elif kind in _KINDS:
-        advice = f"must be {_KINDS[kind].format(**context)}{_shown(key, error['input'])}"
+        advice = f'must be a letter or a channel code, like "Z" or "HN1"{given}'
+    elif kind in _EXPECTED:
+        advice = f"must be {_EXPECTED[kind].format(**context)}{given}"
     else:
         advice = re.sub(r"^\w+ should", "must", error["msg"])
     return Mistake(key, advice)

@@ -27,7 +27,7 @@ def read_spectrum(path: Path) -> SpectrumTable:
     frequencies = [c for c in table.columns if _FREQUENCY.search(c.heading)]
     periods = [c for c in table.columns if _PERIOD.search(c.heading) and c not in frequencies]
     if not (frequencies or periods):
-        raise table.fault(0, f"nothing above this row says frequency or period; {_HEADINGS}")
+        raise table.error_at(0, f"nothing above this row says frequency or period; {_HEADINGS}")
     rest = [column for column in table.columns if column not in frequencies + periods]
     horizontal, vertical = (_column(table, rest, word) for word in ("horizontal", "vertical"))
     axis_hz = _frequencies_hz(table, (frequencies or periods)[0], by_period=not frequencies)
@@ -38,7 +38,7 @@ def read_spectrum(path: Path) -> SpectrumTable:
     )
     for (low_hz, *_, first), (high_hz, *_, second) in pairwise(rows):
         if low_hz == high_hz:
-            raise table.fault(max(first, second), f"{low_hz:g} Hz is listed twice; list it once")
+            raise table.error_at(max(first, second), f"{low_hz:g} Hz is listed twice; list it once")
     values = {key: [row[at] for row in rows] for at, key in enumerate(SpectrumTable.model_fields)}
     try:
         return SpectrumTable.model_validate(values)
@@ -48,22 +48,22 @@ def read_spectrum(path: Path) -> SpectrumTable:
             raise InputError(f"{path}: {mistake.advice}") from None
         key, place = mistake.key
         cause = f"{key} {mistake.advice}; if it is not in g, put the unit in its heading"
-        raise table.fault(rows[int(place)][3], cause) from None
+        raise table.error_at(rows[int(place)][3], cause) from None
 
 
-def _filled(table: Table, column: Column, *, zero: bool = False) -> list[float]:
+def _positive_numbers(table: Table, column: Column, *, zero: bool = False) -> list[float]:
     values = table.numbers(column)
     for row, value in enumerate(values):
         if not (0 < value < math.inf or (zero and value == 0)):
             cell = quoted(column.cells[row])
-            raise table.fault(row, f"{column.heading} must be a number above 0, not {cell}")
+            raise table.error_at(row, f"{column.heading} must be a number above 0, not {cell}")
     return values
 
 
 def _frequencies_hz(table: Table, column: Column, *, by_period: bool) -> list[float]:
     if re.search(r"(?<![a-z])(rad|khz|mhz|ms|msec)\b", column.heading, re.IGNORECASE):
-        raise table.fault(0, f"{quoted(column.heading)} is not in Hz or seconds; convert it")
-    values = _filled(table, column, zero=by_period)
+        raise table.error_at(0, f"{quoted(column.heading)} is not in Hz or seconds; convert it")
+    values = _positive_numbers(table, column, zero=by_period)
     return [1 / value if value else math.inf for value in values] if by_period else values
 
 
@@ -74,7 +74,7 @@ def _column(table: Table, columns: list[Column], word: str) -> list[float]:
     if len(found) != 1:
         named = listed(quoted(column.heading) for column in found or table.columns)
         cause = f"{len(found)} columns are {word}" if found else f"no column is {word}"
-        raise table.fault(0, f"{cause} ({named}); keep one for 5 % damping, and {_HEADINGS}")
+        raise table.error_at(0, f"{cause} ({named}); keep one for 5 % damping, and {_HEADINGS}")
     unit = split_unit(found[0].heading)[1] or table.title_unit or "g"
     factor = require_g_per(unit, f"{table.path}: {found[0].heading}")
-    return [value * factor for value in _filled(table, found[0])]
+    return [value * factor for value in _positive_numbers(table, found[0])]

@@ -41,11 +41,7 @@ def _contiguous_runs(packets: Iterable[Packet]) -> Iterator[Packet]:
     samples = 0
     for packet in sorted(packets, key=lambda packet: (packet.channel, packet.start_ns)):
         head = runs[-1][0] if runs else None
-        if (
-            head
-            and _can_join(head, packet)
-            and abs(head.time_ns(samples) - packet.start_ns) <= 1000
-        ):
+        if head and _continues(head, samples, packet):
             runs[-1].append(packet)
             samples += len(packet.counts)
         else:
@@ -55,10 +51,12 @@ def _contiguous_runs(packets: Iterable[Packet]) -> Iterator[Packet]:
         yield replace(run[0], counts=np.concatenate([packet.counts for packet in run]))
 
 
-def _can_join(a: Packet, b: Packet) -> bool:
+def _continues(head: Packet, samples: int, packet: Packet) -> bool:
+    """Whether `packet` follows on from the run of `samples` samples that `head` starts."""
     return (
-        a.channel == b.channel
-        and a.rate_hz == b.rate_hz
-        and a.counts.dtype == b.counts.dtype
-        and a.time_questionable == b.time_questionable
+        head.channel == packet.channel
+        and head.rate_hz == packet.rate_hz
+        and head.counts.dtype == packet.counts.dtype
+        and head.time_questionable == packet.time_questionable
+        and abs(head.time_ns(samples) - packet.start_ns) <= 1000
     )

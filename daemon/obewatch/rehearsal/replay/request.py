@@ -90,9 +90,8 @@ class ClientRequest:
         self.complete = True
 
     def _station(self, pattern: str) -> None:
-        self._current = Subscription(
-            pattern
-        )  # a refused station's SELECT and DATA change only this
+        # Set even for a refused station, so that its SELECT and DATA do not change the one before.
+        self._current = Subscription(pattern)
         if not _STATION.fullmatch(pattern):
             raise ValueError
         if len(self.subscriptions) >= MAX_STATIONS:

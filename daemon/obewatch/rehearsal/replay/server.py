@@ -14,12 +14,9 @@ from obewatch.inputs.seedlink.link import explain
 from obewatch.inputs.seedlink.protocol import MAX_LINE_BYTES
 from obewatch.rehearsal.replay import info
 from obewatch.rehearsal.replay.cursor import RingCursor
-from obewatch.rehearsal.replay.repack import repack
 from obewatch.rehearsal.replay.request import ClientRequest, CommandRefused
 from obewatch.rehearsal.replay.ring import Ring
 from obewatch.version import __version__
-
-__all__ = ["ReplayServer", "repack"]
 
 LONGEST_SILENCE_S = 60  # longer gaps are skipped, as two earthquakes may be years apart
 

@@ -2,21 +2,19 @@
 
 import re
 import unicodedata
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from obewatch.core.packet import Packet
 from obewatch.core.text import as_text, quoted
-from obewatch.core.times import to_ns
+from obewatch.core.times import JST, to_ns
 from obewatch.errors import InputError
-from obewatch.inputs.files.component import Instrument, Options, RecordedComponent
+from obewatch.inputs.files.component import Instrument, ReadOptions, RecordedComponent
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.tables import read_table
 from obewatch.inputs.unit_names import integrations
-
-_JST = timezone(timedelta(hours=9))
 
 
 def recognise(text: str) -> bool:
@@ -34,13 +32,13 @@ def _start_ns(stated: str) -> int | None:
         return None
     year, month, day, hour, minute = map(int, match.groups()[:5])
     try:
-        moment = datetime(year, month, day, hour, minute, tzinfo=_JST)
+        moment = datetime(year, month, day, hour, minute, tzinfo=JST)
     except ValueError:
         return None
     return to_ns(moment + timedelta(seconds=float(match[6])))
 
 
-def read(data: bytes, path: Path, options: Options) -> list[RecordedComponent]:
+def read(data: bytes, path: Path, options: ReadOptions) -> list[RecordedComponent]:
     text = as_text(data, path, "cp932")
     stated = re.fullmatch(r"(\d+\.?\d*) *(hz)?", _value(text, r"sampling \w+"), re.IGNORECASE)
     rate_hz = (stated and float(stated[1])) or options.rate_hz
@@ -52,7 +50,7 @@ def read(data: bytes, path: Path, options: Options) -> list[RecordedComponent]:
     instrument = Instrument("JP", code[0] if code else "", identity=site)
     table = read_table(text, path)
     if not all(column.heading for column in table.columns):
-        raise table.fault(0, "the line NS,EW,UD and then the samples must follow the header")
+        raise table.error_at(0, "the line NS,EW,UD and then the samples must follow the header")
     notes = [f"{path.name} is from the site {quoted(site)}"]
     if start_ns is None:
         notes.append(f"{path.name}: its INITIAL TIME, {quoted(time)}, is not a time")

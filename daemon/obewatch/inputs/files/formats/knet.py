@@ -2,23 +2,22 @@
 
 import io
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from obewatch.core.text import as_text, cause_of, quoted
+from obewatch.core.text import as_text, quoted, reporting_damage
 from obewatch.core.times import iso
 from obewatch.errors import InputError
-from obewatch.inputs.files.component import Instrument, Options, RecordedComponent
+from obewatch.inputs.files.component import Instrument, ReadOptions, RecordedComponent
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.formats.traces import component_of
 
-_MOMENT = r"\d{4}/\d\d?/\d\d? +\d\d?:\d\d:\d\d"
-# Each label as ObsPy demands it, as files spell it, and the form of a value that we rely on.
+_DATE_TIME = r"\d{4}/\d\d?/\d\d? +\d\d?:\d\d:\d\d"
+# Each header line: ObsPy's spelling of its label, the spellings in files, and its value's pattern.
 _HEADER = (
-    ("Origin Time", r"origin time", _MOMENT),
+    ("Origin Time", r"origin time", _DATE_TIME),
     ("Lat.", r"lat\.?", None),
     ("Long.", r"long?\.?", None),
     ("Depth. (km)", r"depth\.? *\(km\)", None),
@@ -27,7 +26,7 @@ _HEADER = (
     ("Station Lat.", r"station lat\.?", None),
     ("Station Long.", r"station long?\.?", None),
     ("Station Height(m)", r"station height *\(m\)", None),
-    ("Record Time", r"record time", _MOMENT),
+    ("Record Time", r"record time", _DATE_TIME),
     ("Sampling Freq(Hz)", r"sampling freq *\(hz\)", r"[1-9]\d{0,4} *(hz)?"),
     ("Duration Time(s)", r"duration time *\(s\)", r"\d+(\.\d*)?"),
     ("Dir.", r"dir\.?", r"[1-6]|n-?s[12]?|e-?w[12]?|u-?d[12]?"),
@@ -58,7 +57,7 @@ def _header(lines: list[tuple[int, str]], path: Path) -> dict[str, str]:
     return values | {"Last Correction": values["Record Time"]}
 
 
-def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
+def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedComponent]:
     import obspy
 
     numbered = enumerate(as_text(data, path, "cp932").split("\n"), 1)
@@ -69,45 +68,44 @@ def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
     for number, line in body:
         if not re.fullmatch(r"[-+]?\d{1,9}(\s+[-+]?\d{1,9})*", line):
             raise InputError(f"{path}, line {number}: {quoted(line)} is not a row of counts")
-    # ObsPy's reader takes one spelling and encoding, so it gets a fair copy.
-    fair = [f"{label} {value}" for label, value in header.items()] + [line for _, line in body]
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            (trace,) = obspy.read(io.BytesIO("\n".join(fair).encode()), format="KNET")
-    except Exception as error:  # its readers raise whatever they trip over
-        raise InputError(f"{path}: the header is damaged ({cause_of(error)}); restore it") from None
+    # ObsPy's reader accepts only one spelling and encoding, so it is given a normalised copy.
+    copy = [f"{label} {value}" for label, value in header.items()] + [line for _, line in body]
+    with reporting_damage(path, "the header", "restore it"):
+        (trace,) = obspy.read(io.BytesIO("\n".join(copy).encode()), format="KNET")
     trace.data = trace.data.astype(np.int32)
-    found = component(trace, path)
+    component = from_trace(trace, path)
     gal, counts = header["Scale Factor"].split("(GAL)/")
-    found.scale = float(gal) / float(counts)  # ObsPy drops a numerator's decimals
-    _check(found, trace.stats, path)
-    return [found]
+    component.scale = float(gal) / float(counts)  # ObsPy drops a numerator's decimals
+    _check_against_header(component, trace.stats, path)
+    return [component]
 
 
-def component(trace: Any, path: Path | None) -> RecordedComponent:
-    found, stats = component_of(trace, path), trace.stats
+def from_trace(trace: Any, path: Path | None) -> RecordedComponent:
+    component, stats = component_of(trace, path), trace.stats
     level = stats.channel[2:]  # KiK-net's: 1 is down the borehole, 2 at the surface
-    found.instrument = Instrument("BO", stats.station, level.zfill(2) if level else "")
-    found.label, found.seed_id = stats.channel, ""
-    found.direction = split_direction(stats.channel)[0]
-    found.unit, found.scale = "gal", stats.calib * 100
-    found.earthquake = iso(stats.knet.evot.ns)[:19] + "Z"
+    component.instrument = Instrument("BO", stats.station, level.zfill(2) if level else "")
+    component.label, component.seed_id = stats.channel, ""
+    component.direction = split_direction(stats.channel)[0]
+    component.unit, component.scale = "gal", stats.calib * 100
+    component.earthquake = iso(stats.knet.evot.ns)[:19] + "Z"
     if level == "1":
-        found.notes.append(f"BO.{stats.station}.01.HN is down a borehole, not in the free field")
-    return found
+        component.notes.append(
+            f"BO.{stats.station}.01.HN is down a borehole, not in the free field"
+        )
+    return component
 
 
-def _check(found: RecordedComponent, stats: Any, path: Path) -> None:
-    """The header states the length and the peak, so a wrong reading cannot pass."""
+def _check_against_header(component: RecordedComponent, stats: Any, path: Path) -> None:
+    """Compare the samples with the duration and the peak acceleration that the header states."""
     if stats.npts <= (stats.knet.duration - 1) * stats.sampling_rate:
         raise InputError(
             f"{path}: it holds {stats.npts / stats.sampling_rate:g} s of the "
             f"{stats.knet.duration:g} s in its header; copy the file again"
         )
-    peak_gal, stated_gal = found.peak() * found.scale, stats.knet.accmax
+    peak_gal, stated_gal = component.peak() * component.scale, stats.knet.accmax
     error_gal = abs(peak_gal - stated_gal) - _ROUNDING_GAL
     remark = f"its samples peak at {peak_gal:.3f} gal, but its Max. Acc. is {stated_gal:g}"
-    if error_gal > 0.1 * stated_gal or not found.scale:
+    if error_gal > 0.1 * stated_gal or not component.scale:
         raise InputError(f"{path}: {remark}; check the Scale Factor, or copy the file again")
     if error_gal > 0.01 * stated_gal:
-        found.notes.append(f"{path.name}: {remark}")
+        component.notes.append(f"{path.name}: {remark}")

@@ -8,13 +8,13 @@ import numpy as np
 from obewatch.core.packet import Packet
 from obewatch.core.text import as_text, quoted
 from obewatch.errors import InputError
-from obewatch.inputs.files.component import Instrument, Options, RecordedComponent
+from obewatch.inputs.files.component import Instrument, ReadOptions, RecordedComponent
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.unit_names import split_unit
 
-_ROW = 5
+_VALUES_PER_ROW = 5
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?"
-_SIZE = re.compile(
+_NPTS_LINE = re.compile(
     rf"^[ \t]*(?:NPTS *= *(\d{{1,9}})[ ,;\t]+DT *= *({_REAL})"  # NPTS=  4000, DT=   .0050 SEC
     rf"|(\d{{1,9}})[ ,\t]+({_REAL})[ \t]+NPTS\W+DT).*",  # 4000    0.0050    NPTS, DT
     re.IGNORECASE | re.MULTILINE,
@@ -24,13 +24,13 @@ _SAMPLE = re.compile(rf"(?:[-+]|(?<![\w.]))(?:{_REAL}|NAN)", re.IGNORECASE)
 _DATE = re.compile(r"\d\d?/\d\d?/\d\d")
 
 
-def _size(text: str) -> re.Match[str] | None:
-    return _SIZE.search(text[:2000])
+def _npts_line(text: str) -> re.Match[str] | None:
+    return _NPTS_LINE.search(text[:2000])
 
 
 def recognise(text: str) -> bool:
-    """Plain columns may have such a line too, but they do not name their unit in this way."""
-    size = _size(text)
+    """A plain table may have an NPTS line too, so PEER's wording above that line is required."""
+    size = _npts_line(text)
     return bool(size and re.search(r"(?i)\bPEER\b|units of|acceleration", text[: size.start()]))
 
 
@@ -48,7 +48,7 @@ def _samples(text: str, first_line: int, path: Path) -> list[float]:
     return samples
 
 
-def _described(description: str) -> tuple[str, str, str]:
+def _split_description(description: str) -> tuple[str, str, str]:
     """The earthquake, the station and the component. Names may have commas of their own."""
     fields = [part.strip() for part in re.sub(r"\([^()]*\)\W*$", "", description).split(",")]
     if len(fields) < 3:
@@ -57,9 +57,9 @@ def _described(description: str) -> tuple[str, str, str]:
     return ", ".join(fields[: dated + 1]), ", ".join(fields[dated + 1 : -1]), fields[-1]
 
 
-def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
+def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedComponent]:
     text = as_text(data, path)
-    size = _size(text)
+    size = _npts_line(text)
     assert size is not None
     above = text[: size.start()].split("\n")
     count = int(size[1] or size[3])
@@ -67,8 +67,8 @@ def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
     if not count or not 1e-6 < step_s < 1e6:
         raise InputError(f"{path}, line {len(above)}: NPTS and DT must be above 0; correct them")
     samples = _samples(text[size.end() :], len(above), path)
-    # Some files fill up their last row.
-    if len(samples) < count or len(samples) >= count + _ROW:
+    # Some files pad their last row, so a few values more than NPTS are allowed.
+    if len(samples) < count or len(samples) >= count + _VALUES_PER_ROW:
         raise InputError(
             f"{path}, line {len(above)}: NPTS is {count}, but {len(samples)} values follow; "
             "copy the file again"
@@ -78,14 +78,14 @@ def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
     ]
     stated = re.search(r"(?i)units of +([^\s,;]+)", quantity)
     other = re.match(r"(?i)velocity|displacement", quantity)
-    earthquake, station, label = _described(description)
+    earthquake, station, label = _split_description(description)
     direction = split_direction(label.zfill(3) if label.isdigit() else label)[0]
     from_name, word, rest = split_direction(path.stem)
     if not label:
         direction, label, station = from_name, word or path.stem, rest
     serial = re.match(r"(?i)RSN(\d+)_", path.name)
     identity = serial[1] if serial else f"{earthquake}, {station}".casefold()
-    found = RecordedComponent(
+    component = RecordedComponent(
         path,
         Instrument("XX", serial[1] if serial else station, identity=identity),
         label,
@@ -96,4 +96,4 @@ def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
         dated=False,
         earthquake=earthquake.title(),
     )
-    return [found]
+    return [component]

@@ -3,14 +3,13 @@
 import io
 import re
 import struct
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from obewatch.core.text import as_text, cause_of
+from obewatch.core.text import as_text, reporting_damage
 from obewatch.errors import InputError
-from obewatch.inputs.files.component import Options, RecordedComponent
+from obewatch.inputs.files.component import ReadOptions, RecordedComponent
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.formats.traces import component_of
 
@@ -37,28 +36,23 @@ def recognise_text(text: str) -> bool:
     return versioned and str(_UNSET) in "".join(lines[:14]) and len(lines[0].split()) == 5
 
 
-def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
+def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedComponent]:
     from obspy.io.sac import SACTrace
 
     binary = recognise(data)
     content = io.BytesIO(data if binary else as_text(data, path).encode("ascii", "replace"))
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            sac = SACTrace.read(content, ascii=not binary)
-            trace = sac.to_obspy_trace(round_sampling_interval=False)
-    except Exception as error:  # its readers raise whatever they trip over
-        raise InputError(
-            f"{path}: this SAC file is damaged ({cause_of(error)}); copy it again"
-        ) from None
+    with reporting_damage(path, "this SAC file", "copy it again"):
+        sac = SACTrace.read(content, ascii=not binary)
+        trace = sac.to_obspy_trace(round_sampling_interval=False)
     header = trace.stats.sac
     if header.get("iftype", _TIME_SERIES) != _TIME_SERIES or header.get("leven") == 0:
         raise InputError(f"{path}: this SAC file is not an evenly sampled time series")
     # The interval has single precision: 0.01 s is stored as 0.0099999998.
     trace.stats.sampling_rate = float(f"{1 / float(header.delta):.6g}")
-    return [component(trace, path)]
+    return [from_trace(trace, path)]
 
 
-def component(trace: Any, path: Path | None) -> RecordedComponent:
+def from_trace(trace: Any, path: Path | None) -> RecordedComponent:
     found, header = component_of(trace, path), trace.stats.sac
     code = trace.stats.channel
     if not re.fullmatch(r"(?!NS|EW|UD|DWN)[A-Z]{2}[A-Z0-9]", code):

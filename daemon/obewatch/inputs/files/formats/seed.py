@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from obewatch.core.packet import Packet
+from obewatch.core.text import cause_of
 from obewatch.errors import InputError
 from obewatch.inputs import miniseed
 from obewatch.inputs.files import directions
-from obewatch.inputs.files.component import Instrument, Options, RecordedComponent
+from obewatch.inputs.files.component import Instrument, ReadOptions, RecordedComponent
 
 _HEADER = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03.{37}X?FDSN:", re.DOTALL)
 _FILLER = re.compile(rb"[0-9 \0\r\n]*")  # padding, and SEED's blank "noise" records
@@ -32,7 +33,7 @@ def recognise(head: bytes) -> bool:
 
 
 def _scan(data: bytes) -> Iterator[Packet | str]:
-    """Each sound record's samples, and for each damaged stretch, what is wrong with it."""
+    """Each valid record's samples, and for each damaged stretch, what is wrong with it."""
     found = _next_record(data, 0)
     done = found[0] if found and re.match(rb"\d{6}V", data) else 0  # a volume's control headers
     while found:
@@ -52,7 +53,7 @@ def _scan(data: bytes) -> Iterator[Packet | str]:
         except miniseed.NotWaveform:
             continue
         except miniseed.CorruptRecord as error:
-            yield f"at byte {start}: {' '.join(str(error).split())[:100]}"
+            yield f"at byte {start}: {cause_of(error)[:100]}"
         else:
             yield packet if _CHANNEL.fullmatch(packet.channel) else f"at byte {start}: no channel"
     if not _FILLER.fullmatch(data, done):
@@ -69,7 +70,7 @@ def seed_component(path: Path | None, channel: str, packets: list[Packet]) -> Re
     )
 
 
-def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
+def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedComponent]:
     channels: dict[str, list[Packet]] = {}
     damage = []
     for item in _scan(data):
@@ -81,8 +82,7 @@ def read(data: bytes, path: Path, _options: Options) -> list[RecordedComponent]:
         raise InputError(f"{path}: no record in it is sound ({damage[0]}); copy the file again")
     components = [seed_component(path, channel, packets) for channel, packets in channels.items()]
     if damage:
-        count = (
-            "1 damaged record was" if len(damage) == 1 else f"{len(damage)} damaged records were"
-        )
-        components[0].notes.append(f"{path.name}: {count} skipped, leaving gaps ({damage[0]})")
+        were = "record was" if len(damage) == 1 else "records were"
+        note = f"{path.name}: {len(damage)} damaged {were} skipped, leaving gaps ({damage[0]})"
+        components[0].notes.append(note)
     return components

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from obewatch.core.text import quoted
-from obewatch.core.times import to_ns
+from obewatch.core.times import JST, to_ns
 from obewatch.core.units import NS
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.tables import Column, Table
@@ -21,7 +21,7 @@ _TIME = re.compile(
     r"(?<![a-z])(time|date|elapsed|utc|zeit|temps|tiempo|sec(ond)?s?\b)|시간|시각|일시|時間|時刻|日時",
     re.IGNORECASE,
 )
-_T_OR_S = re.compile(r"\W*(t|s|ms)(?![a-z0-9])", re.IGNORECASE)  # or transverse, or south
+_T_OR_S = re.compile(r"\W*(t|s|ms)(?![a-z0-9])", re.IGNORECASE)  # may also mean transverse or south
 _COUNTER = re.compile(r"(no|n|i|idx|index|sample|step|#|번호|순번|番号)\.?", re.IGNORECASE)
 
 _SECONDS_PER = {
@@ -31,13 +31,13 @@ _SECONDS_PER = {
     r"min(utes?)?": 60.0,
     r"s|secs?|seconds?|초|秒": 1.0,
 }
-_UNIX_TIME_FROM_S = 1e8  # 1973
+_UNIX_TIME_FROM_S = 1e8  # larger values are taken for Unix time; this is in 1973
 _DAY_S = 86_400
-_JITTER = 0.05  # of a step
+_JITTER = 0.05  # the allowed unevenness, as a fraction of the time step
 
 
 @dataclass(frozen=True)
-class Timing:
+class RowTiming:
     rate_hz: float
     runs: list[tuple[slice, int]]  # rows without a gap, and the time of the first
     dated: bool = False
@@ -57,12 +57,12 @@ def _measures_motion(heading: str) -> bool:
 
 
 def names_time(heading: str) -> bool:
-    """`Time (s)` does, `Time history (g)` does not, and `t` may."""
+    """Whether a heading may name a time column, like `Time (s)` or `t`, not `Time history (g)`."""
     return not _measures_motion(heading) and bool(_TIME.search(heading) or _T_OR_S.match(heading))
 
 
 def is_time(table: Table, column: Column, *, first: bool) -> bool:
-    """By its contents or heading; where those leave it open, by rising as no ground motion does."""
+    """Whether a column holds times. If its cells and heading leave doubt, it must rise steadily."""
     heading = column.heading
     if column.holds_times or (names_time(heading) and _TIME.search(heading)):
         return True
@@ -73,21 +73,21 @@ def is_time(table: Table, column: Column, *, first: bool) -> bool:
     return int(np.sum(steps > 0)) > max(1, 10 * int(np.sum(steps < 0)))
 
 
-def timing(table: Table, column: Column, rate_hz: float | None) -> Timing:
+def timing(table: Table, column: Column, rate_hz: float | None) -> RowTiming:
     """`rate_hz` is needed only if the column counts in no known unit."""
     if len(table.lines) < 2:
-        raise table.fault(0, "one row is not a record")
+        raise table.error_at(0, "one row is not a record")
     if column.holds_times:
-        return _from_moments(table, column)
+        return _from_date_times(table, column)
     values = np.array(table.numbers(column))
     for row in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise table.fault(row, "this row has no time; give it one, or remove the row")
+        raise table.error_at(row, "this row has no time; give it one, or remove the row")
     words = re.findall(r"[^\W\d_]+", column.heading.casefold())
     named = (s for names, s in _SECONDS_PER.items() if any(re.fullmatch(names, w) for w in words))
     unit_s, step = next(named, None), float(np.median(np.diff(values)))
     if unit_s is None and step >= 1:
         if rate_hz is None:
-            raise table.fault(
+            raise table.error_at(
                 0,
                 f"column {column.place} rises by {step:g} a row, in no stated unit; "
                 "head it as in time (ms), or give --rate",
@@ -96,34 +96,36 @@ def timing(table: Table, column: Column, rate_hz: float | None) -> Timing:
     unit_s = unit_s or 1.0
     first_s = values[0] * unit_s
     if not abs(first_s) + np.ptp(values) * unit_s < 2**62 / NS:
-        raise table.fault(0, f"{quoted(column.cells[0])} is not a time; state its unit")
+        raise table.error_at(0, f"{quoted(column.cells[0])} is not a time; state its unit")
     found = _runs(table, (values - values[0]) * unit_s, round(first_s * 1e6) * 1000)
-    return Timing(*found, dated=first_s > _UNIX_TIME_FROM_S)
+    return RowTiming(*found, dated=first_s > _UNIX_TIME_FROM_S)
 
 
-def _from_moments(table: Table, column: Column) -> Timing:
+def _from_date_times(table: Table, column: Column) -> RowTiming:
     if not re.match(r"\d{4}\D", column.cells[0]):
-        # 01/02/2024 is either of two days, and the verdict depends on neither.
-        seconds = np.array([_of_day(table, row, cell) for row, cell in enumerate(column.cells)])
+        # A date like 01/02/2024 is ambiguous. The verdict needs no date, so only the time is used.
+        seconds = np.array(
+            [_time_of_day_s(table, row, cell) for row, cell in enumerate(column.cells)]
+        )
         seconds = np.unwrap(seconds, period=_DAY_S)
-        return Timing(*_runs(table, seconds - seconds[0], round(seconds[0] * 1e6) * 1000))
-    moments = [_moment(table, row, cell) for row, cell in enumerate(column.cells)]
+        return RowTiming(*_runs(table, seconds - seconds[0], round(seconds[0] * 1e6) * 1000))
+    datetimes = [_date_time(table, row, cell) for row, cell in enumerate(column.cells)]
     local = re.search(r"[KJ]ST", column.heading, re.IGNORECASE)
-    zone = timezone(timedelta(hours=9)) if local else UTC
-    times_ns = np.array([to_ns(m if m.tzinfo else m.replace(tzinfo=zone)) for m in moments])
-    zoned = moments[0].tzinfo or local or re.search("UTC|GMT", column.heading, re.IGNORECASE)
+    zone = JST if local else UTC
+    times_ns = np.array([to_ns(m if m.tzinfo else m.replace(tzinfo=zone)) for m in datetimes])
+    zoned = datetimes[0].tzinfo or local or re.search("UTC|GMT", column.heading, re.IGNORECASE)
     note = "" if zoned else f"{table.path.name}: its times name no zone, and are shown as UTC"
-    return Timing(*_runs(table, (times_ns - times_ns[0]) / NS, int(times_ns[0])), True, note)
+    return RowTiming(*_runs(table, (times_ns - times_ns[0]) / NS, int(times_ns[0])), True, note)
 
 
-def _of_day(table: Table, row: int, cell: str) -> float:
+def _time_of_day_s(table: Table, row: int, cell: str) -> float:
     match = re.search(r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)", cell)
     if match is None:
-        raise table.fault(row, f"{quoted(cell)} has no time of day; correct it")
+        raise table.error_at(row, f"{quoted(cell)} has no time of day; correct it")
     return int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
 
 
-def _moment(table: Table, row: int, cell: str) -> datetime:
+def _date_time(table: Table, row: int, cell: str) -> datetime:
     parts = re.fullmatch(r"(19\d\d|20\d\d)\D(\d+)\D(\d+)[T ]+(\d+)(:.*)", cell.upper())
     try:
         if parts:
@@ -131,7 +133,7 @@ def _moment(table: Table, row: int, cell: str) -> datetime:
             return datetime.fromisoformat("{}-{:0>2}-{:0>2}T{:0>2}".format(*parts.groups()) + rest)
     except ValueError:
         pass
-    raise table.fault(row, f"{quoted(cell)} is not a time like 2016-09-12T11:32:54.01Z")
+    raise table.error_at(row, f"{quoted(cell)} is not a time like 2016-09-12T11:32:54.01Z")
 
 
 def _last_digit_s(seconds: Seconds) -> float:
@@ -142,8 +144,8 @@ def _last_digit_s(seconds: Seconds) -> float:
 
 def _runs(table: Table, seconds: Seconds, start_ns: int) -> tuple[float, list[tuple[slice, int]]]:
     def uneven(row: int, cause: str) -> Exception:
-        mend = "write the times in full, or resample the record evenly"
-        return table.fault(row, f"{cause}; {mend}")
+        advice = "write the times in full, or resample the record evenly"
+        return table.error_at(row, f"{cause}; {advice}")
 
     steps = np.diff(seconds)
     for row in np.flatnonzero(steps <= 0)[:1]:
@@ -152,11 +154,11 @@ def _runs(table: Table, seconds: Seconds, start_ns: int) -> tuple[float, list[tu
     gaps = steps >= 1.5 * usual
     step = float(steps[~gaps].mean())
     rounding = _last_digit_s(seconds)
-    slack = max(_JITTER * step, 1.001 * rounding if rounding < step / 3 else 0)
-    odd = ~gaps & (np.abs(steps - usual) > slack)
-    if gaps.sum() > max(2, len(steps) / 10):  # not holes in one rate, but a second rate
-        odd |= gaps
-    for row in np.flatnonzero(odd)[:1]:
+    tolerance = max(_JITTER * step, 1.001 * rounding if rounding < step / 3 else 0)
+    irregular = ~gaps & (np.abs(steps - usual) > tolerance)
+    if gaps.sum() > max(2, len(steps) / 10):  # so many gaps mean a second sample rate
+        irregular |= gaps
+    for row in np.flatnonzero(irregular)[:1]:
         raise uneven(row + 1, f"the time steps by {steps[row]:.6g} s, elsewhere by {usual:.6g} s")
     runs = [slice(*ends) for ends in pairwise([0, *(np.flatnonzero(gaps) + 1), len(seconds)])]
 
@@ -164,9 +166,9 @@ def _runs(table: Table, seconds: Seconds, start_ns: int) -> tuple[float, list[tu
         ticks = (seconds[run] - np.arange(run.stop - run.start) / rate_hz for run in runs)
         return np.concatenate([np.abs(offsets - offsets[0]) for offsets in ticks])
 
-    # The roundest rate that the times allow.
+    # Take the rate with the fewest digits that fits the times.
     rates = [float(f"{1 / step:.{digits}g}") for digits in range(3, 13)]
-    rate_hz = next((rate for rate in rates if drift_s(rate).max() <= slack), rates[-1])
+    rate_hz = next((rate for rate in rates if drift_s(rate).max() <= tolerance), rates[-1])
     if (drift := drift_s(rate_hz)).max() > step / 2:
         raise uneven(int(drift.argmax()), "the sample rate changes about here")
     return rate_hz, [(run, start_ns + round(seconds[run.start] * 1e6) * 1000) for run in runs]

@@ -14,10 +14,10 @@ from obewatch.inputs.site_file.spectrum_file import read_spectrum
 _IN_CAPITALS = {(SensorSettings, "id"), (SensorSettings, "vertical")}
 
 
-def tidy(section: Any, model: type[BaseModel], folder: Path, key: Key = ()) -> Any:
-    """Keys and choices in any letter case, and design spectra read from the files they name."""
+def normalise(section: Any, model: type[BaseModel], folder: Path, key: Key = ()) -> Any:
+    """Correct the letter case of keys and choices, and read design spectra that name a file."""
     if isinstance(section, list):
-        return [tidy(entry, model, folder, (*key, at)) for at, entry in enumerate(section)]
+        return [normalise(entry, model, folder, (*key, at)) for at, entry in enumerate(section)]
     if isinstance(section, str) and model is SpectrumTable:
         try:
             return read_spectrum(folder / Path(section).expanduser())
@@ -25,18 +25,18 @@ def tidy(section: Any, model: type[BaseModel], folder: Path, key: Key = ()) -> A
             raise Mistake(key, str(error)) from None
     if not isinstance(section, dict):
         return section
-    tidied: dict[str, Any] = {}
+    normalised: dict[str, Any] = {}
     for written, value in section.items():
         name = written.lower() if written.lower() in model.model_fields else written
-        if name in tidied:
+        if name in normalised:
             raise Mistake((*key, name), "it is set twice, in different letter case; keep one")
         annotation = model.model_fields[name].annotation if name in model.model_fields else None
         if inner := section_model(annotation):
-            value = tidy(value, inner, folder, (*key, name))
+            value = normalise(value, inner, folder, (*key, name))
         elif isinstance(value, str) and (model, name) in _IN_CAPITALS:
             value = value.strip().upper()
         elif isinstance(value, str) and get_origin(annotation) is Literal:
             choices = {str(choice).lower(): choice for choice in get_args(annotation)}
             value = choices.get(value.strip().lower(), value)
-        tidied[name] = value
-    return tidied
+        normalised[name] = value
+    return normalised
