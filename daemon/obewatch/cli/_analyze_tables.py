@@ -98,8 +98,8 @@ def _print_predictions(document: EventDocument) -> None:
 
 
 def print_summary(outcomes: Sequence[AnalysisResult]) -> None:
-    tally = Counter(map(_verdict, outcomes))
-    print(f"{len(outcomes)} earthquakes:", ", ".join(f"{n} {name}" for name, n in tally.items()))
+    counts = Counter(map(_verdict, outcomes))
+    print(f"{len(outcomes)} earthquakes:", ", ".join(f"{n} {name}" for name, n in counts.items()))
     print_table(
         ["input", "verdict", *(_MEASURES[key] for key in PEAKS[:3]), "JMA\nintensity"],
         [[outcome.name, _verdict(outcome), *_peaks(outcome.document)] for outcome in outcomes],

@@ -1,4 +1,4 @@
-"""Whole records as one event, through the same channels and tallies as live data."""
+"""Judges whole records as one event, with the same channels and totals as live data."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -42,64 +42,64 @@ class ReplayState:
     stop_s: int
     trigger_ns: int
     cut_short: bool
-    seeds: dict[str, dict[str, float | list[float]]]
+    seeds: dict[str, dict[str, float | list[float]]]  # filter states; the name is a stored key
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "ReplayState":
-        window, parts = snapshot.window, [p for sensor in snapshot.sensors for p in sensor.parts]
-        seeds = {part.id: dict(part.seed) for part in parts if part.seed}
+        window, results = snapshot.window, [c for s in snapshot.sensors for c in s.components]
+        states = {each.id: dict(each.filter_state) for each in results if each.filter_state}
         trigger_ns = snapshot.trigger_ns or window.start_s * NS
         return cls(
-            snapshot.event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, seeds
+            snapshot.event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, states
         )
 
     def at_rest(self) -> "ReplayState":
-        """For other settings, whose oscillators may have other frequencies."""
-        seeds = {
-            channel: {name: value for name, value in seed.items() if name not in OSCILLATOR_KEYS}
-            for channel, seed in self.seeds.items()
+        """Drop the oscillators' state, for settings that may have other frequencies."""
+        states = {
+            channel: {name: value for name, value in state.items() if name not in OSCILLATOR_KEYS}
+            for channel, state in self.seeds.items()
         }
-        return replace(self, seeds=seeds)
+        return replace(self, seeds=states)
 
 
 def analyze(
     packets: Mapping[str, Sequence[Packet]],
     calibration: Calibration,
     config: Config | None = None,
-    replica: ReplayState | None = None,
+    replay: ReplayState | None = None,
     document: EventDocument | None = None,
 ) -> Evidence:
-    """A `document` that is already at hand saves making one, when only the motion is wanted."""
+    """Pass the `document`, if it is already made, when only the motion is wanted."""
     notes = [] if config else [DEFAULT_NOTE]
     config = config or Config(
         site=Site(name="analysis"), obe=ObeSettings(design_pga_g=DEFAULT_PGA_G)
     )
-    packets = _measurable(packets, notes) if replica is None else packets
+    packets = _measurable(packets, notes) if replay is None else packets
     present = sorted({sensor_of(channel) for channel in packets})
-    settings = config.sensors if replica else _choose(config, present, notes)
+    settings = config.sensors if replay else _choose(config, present, notes)
 
     everything = [packet for each in packets.values() for packet in each]
-    start_s = replica.start_s if replica else min(p.start_ns for p in everything) // NS
-    stop_s = replica.stop_s if replica else max(p.end_ns - 1 for p in everything) // NS + 1
+    start_s = replay.start_s if replay else min(p.start_ns for p in everything) // NS
+    stop_s = replay.stop_s if replay else max(p.end_ns - 1 for p in everything) // NS + 1
     if stop_s - start_s > MAX_SPAN_H * 3600:
         raise InputError(
             f"the records span {(stop_s - start_s) / 3600:.0f} hours, and one event may span "
             f"{MAX_SPAN_H}; give one earthquake at a time"
         )
-    sensors = [_run(each, packets, calibration, config, replica) for each in settings]
+    sensors = [_run(each, packets, calibration, config, replay) for each in settings]
 
-    event = Event(config, replica.trigger_ns if replica else NEVER, stop_s)
+    event = Event(config, replay.trigger_ns if replay else NEVER, stop_s)
     event.begin_at(start_s)
-    if replica and replica.cut_short:
+    if replay and replay.cut_short:
         event.cut_at(stop_s)
-    snapshot = event.snapshot(sensors, closing=True, whole_input=replica is None)
-    name_s = start_s if snapshot.trigger_ns is None else int(snapshot.window.loud_s[0])
-    name = replica.event_id if replica else event_id(config.site.name, name_s)
+    snapshot = event.snapshot(sensors, closing=True, whole_input=replay is None)
+    name_s = start_s if snapshot.trigger_ns is None else int(snapshot.window.shaking_s[0])
+    name = replay.event_id if replay else event_id(config.site.name, name_s)
     if document is None:
         document = describe(replace(snapshot, event_id=name))
         document.notes = notes
-    parts = [part for sensor in snapshot.sensors for part in sensor.parts]
-    return Evidence(document, {p.id: p.motion for p in parts if p.motion}, config, calibration)
+    motions = {c.id: c.motion for s in snapshot.sensors for c in s.components if c.motion}
+    return Evidence(document, motions, config, calibration)
 
 
 def _measurable(
@@ -137,24 +137,28 @@ def _run(
     packets: Mapping[str, Sequence[Packet]],
     calibration: Calibration,
     config: Config,
-    replica: ReplayState | None,
+    replay: ReplayState | None,
 ) -> Sensor:
-    """One sensor, with rings large enough for all its packets and all of them fed."""
-    mine = {name: each for name, each in packets.items() if sensor_of(name) == settings.id}
-    ours = {name: each for name, each in calibration.items() if sensor_of(name) == settings.id}
+    """Make a sensor whose buffers can hold all its packets, and feed them to it."""
+    own_packets = {name: each for name, each in packets.items() if sensor_of(name) == settings.id}
+    own_calibration = {
+        name: each for name, each in calibration.items() if sensor_of(name) == settings.id
+    }
     length_s = max(
-        (sum(p.end_ns - p.start_ns for p in each) / NS for each in mine.values()), default=0
+        (sum(p.end_ns - p.start_ns for p in each) / NS for each in own_packets.values()), default=0
     )
-    breaks = max((sum(map(_breaks, each)) for each in mine.values()), default=0)
+    breaks = max((sum(map(_breaks, each)) for each in own_packets.values()), default=0)
     seconds = math.ceil(length_s * (1 + 2 * RATE_WOBBLE)) + 3 * MAX_SEGMENT_S
-    size = BufferSize(config, seconds, 2 * breaks, tracks_baseline=replica is not None)
+    size = BufferSize(config, seconds, 2 * breaks, tracks_baseline=replay is not None)
 
-    ordered = {name: sorted(each, key=lambda p: p.start_ns) for name, each in mine.items()}
+    ordered = {name: sorted(each, key=lambda p: p.start_ns) for name, each in own_packets.items()}
     trigger_g = config.events.trigger_g
-    seeds = (
-        replica.seeds if replica else {n: _seed(e, ours[n], trigger_g) for n, e in ordered.items()}
-    )
-    sensor = Sensor(settings, ours, size, 0.0, seeds)
+    states: Mapping[str, FilterState]
+    if replay:
+        states = replay.seeds
+    else:
+        states = {n: _initial_state(e, own_calibration[n], trigger_g) for n, e in ordered.items()}
+    sensor = Sensor(settings, own_calibration, size, 0.0, states)
     for name, each in ordered.items():
         channel = sensor.add_channel(name, 0.0)
         for packet in each:
@@ -168,7 +172,9 @@ def _breaks(packet: Packet) -> int:
     return 1 + int(np.count_nonzero(np.diff(np.isfinite(packet.counts))))
 
 
-def _seed(packets: Sequence[Packet], epochs: Sequence[Epoch], trigger_g: float) -> FilterState:
+def _initial_state(
+    packets: Sequence[Packet], epochs: Sequence[Epoch], trigger_g: float
+) -> FilterState:
     """The baseline is the mean of the lead-in if that is quiet, and else of the whole record."""
     found = [(packet, epoch_at(epochs, packet.start_ns)) for packet in packets]
     values_g = np.concatenate([[], *(p.counts * np.float64(e.g_per_count) for p, e in found if e)])

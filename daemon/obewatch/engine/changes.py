@@ -1,4 +1,4 @@
-"""The news that the engine gives."""
+"""The changes to events that the engine reports."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Exceeded:
 
 @dataclass(frozen=True)
 class Closed:
-    """Late data can open an event again without a word, so this may come more than once."""
+    """This comes again after each revision. The reopening before it is not reported."""
 
     event: Event
     snapshot: Snapshot
@@ -34,7 +34,7 @@ class Merged:
 
 @dataclass(frozen=True)
 class Late:
-    """Data that the rings could not put in their place. A fresh engine should judge this time."""
+    """The buffers could not take these data, so a new engine must judge them from the journal."""
 
     start_ns: int
     end_ns: int

@@ -1,4 +1,4 @@
-"""Packets in, news of events out. The engine has no I/O, and is told the time.
+"""Takes packets, and returns changes to events. The engine has no I/O, and is told the time.
 
 What an event is, and what is measured in it, follow from sample times alone. The time that the
 engine is told decides only how long to wait for data that have not come.
@@ -24,7 +24,7 @@ from obewatch.engine.event.timeline import Timeline
 from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.sensor import Sensor
 
-SPARE_S = 60  # in the rings, beyond the longest event
+SPARE_S = 60  # The buffers hold this much more than the longest event.
 
 
 class Engine:
@@ -35,12 +35,12 @@ class Engine:
         size = BufferSize(config, seconds, spare_rows=seconds // 4)
         self.config = config
         self.sensors = {s.id: Sensor(s, calibration[s.id], size, now_s) for s in config.sensors}
-        self.due: dict[str, Sensor] = {}  # whose sliding window has moved on
+        self.due: dict[str, Sensor] = {}  # sensors whose sliding window has moved on
         self._order = list(self.sensors.values())
         self._channels: dict[str, tuple[Sensor, Channel]] = {}
         self._changes: list[Change] = []
         self._silent_s = -math.inf  # as of the last tick
-        self._timeline = Timeline(config, self._changes.append, self._still_held)
+        self._timeline = Timeline(config, self._changes.append, self._still_buffered)
         self.open_events = self._timeline.open
 
     def knows(self, name: str) -> bool:
@@ -74,10 +74,10 @@ class Engine:
         return self.take_changes()
 
     def tick(self, now_s: float) -> list[Change]:
-        """Call it a few times a second."""
+        """End the waits that have run out. Call this a few times a second."""
         silent_s = now_s - self.config.health.stale_after_s
         for _, channel in self._channels.values():
-            # A feed that dies in an earthquake's first swings leaves them with the guard.
+            # If a feed dies at an earthquake's onset, the glitch detector still holds the onset.
             just_silent = self._silent_s < channel.heard_s <= silent_s
             if just_silent and channel.buffer and (onset_ns := channel.buffer.held_onset_ns()):
                 self._timeline.place((onset_ns + ALLOWANCE_NS) // NS, onset_ns, now_s)
@@ -145,7 +145,7 @@ class Engine:
         return self._channels[name]
 
     def _keep(self, channel: Channel) -> None:
-        """Copy a channel's part in an open event before its ring overwrites it."""
+        """Copy a channel's totals for an open event before its buffer overwrites them."""
         for event in self.open_events:
             buffer = channel.buffer
             if buffer and event.start_s < buffer.keeps_from_s and not event.totals(channel).kept:
@@ -153,9 +153,9 @@ class Engine:
                     event.step("refer_to_journal")
                 event.totals(channel).keep(event.start_s, event.stop_s)
 
-    def _still_held(self, event: Event) -> bool:
-        buffer = (channel.buffer for _, channel in self._channels.values() if channel.buffer)
-        return all(each.lost_before_s() <= event.start_s for each in buffer)
+    def _still_buffered(self, event: Event) -> bool:
+        buffers = (channel.buffer for _, channel in self._channels.values() if channel.buffer)
+        return all(each.lost_before_s() <= event.start_s for each in buffers)
 
     def _late(self, start_ns: int, end_ns: int) -> None:
         self._changes.append(Late(start_ns, end_ns))
@@ -174,14 +174,14 @@ class Engine:
         rewound = progress.flags & REWOUND
         if progress.from_s < timeline.closed_until_s:
             new_s = progress.from_s, stop_s
-            if rewound and segment:  # what followed it was only run again
+            if rewound and segment:  # The seconds after the segment were only recomputed.
                 new_s = segment.start_ns // NS, segment.end_ns // NS + 1
             for event in timeline.overlapping(*new_s):
                 if not event.open:
                     timeline.revise(event, *new_s)
         if progress.loud_ns != NEVER:
-            for second, loud_ns in channel.loud_seconds(progress):
-                timeline.place(second, loud_ns, now_s)
+            for second, trigger_ns in channel.loud_seconds(progress):
+                timeline.place(second, trigger_ns, now_s)
 
         for event in list(self.open_events):
             if progress.from_s < event.stop_s and stop_s > event.start_s:
@@ -203,7 +203,7 @@ class Engine:
 
     def _announce(self, event: Event) -> None:
         if not event.id:
-            event.name()
+            event.assign_id()
             self._changes.append(Opened(event))
 
     def _announce_exceeded(self, event: Event) -> None:

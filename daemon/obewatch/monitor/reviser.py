@@ -111,7 +111,7 @@ class Reviser:
             snapshot = replace(snapshot, event_id=main.id, announced_ns=main.exceeded_ns)
         if self._verdicts.closed(snapshot):
             self._book.add(snapshot)
-            self._engine.restore(snapshot.outline())
+            self._engine.restore(snapshot.summary())
 
 
 def judge(

@@ -129,7 +129,7 @@ def _why_unknown(snapshot: Snapshot) -> str:
         for sensor in snapshot.voters
         for problems in sensor.problems.values()
         for problem in problems
-        if problem.spoils
+        if problem.incomplete
     ]
     causes = causes or ["too few sensors agree"]
     more = "; and more" if len(causes) > MAX_PROBLEMS_QUOTED else ""

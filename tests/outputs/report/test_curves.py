@@ -55,8 +55,8 @@ def test_thinning_keeps_lone_peaks_and_long_gaps():
     assert np.isnan(kept).any()
 
 
-def test_holes_include_a_late_start_and_an_early_end_and_near_ones_join():
+def test_gaps_include_a_late_start_and_an_early_end_and_near_ones_join():
     samples = np.zeros(1000, np.float32)
     samples[[*range(200, 300), 500, 502]] = np.nan
-    found = curves.holes(Motion(5 * NS, 100, samples), 0, (0, 30), finest_s=0.1)
+    found = curves.gaps(Motion(5 * NS, 100, samples), 0, (0, 30), finest_s=0.1)
     assert np.array(found) == pytest.approx(np.array([(0, 5), (7, 8), (10, 10.03), (15, 30)]))

@@ -27,12 +27,12 @@ from obewatch.measures.spectrum import (
 def closing_measures(
     motion: Motion, limits: Limits, judged_g: Floats, gate_g: float
 ) -> dict[str, Any]:
-    """Fields of a Component, given its spectrum as judged. Missing samples count as rest."""
+    """Return fields of a `Component`. Missing samples count as zero acceleration."""
     samples, rate_hz = np.nan_to_num(motion.acceleration_g), motion.rate_hz
     frequency_hz = np.union1d(standard_frequencies(rate_hz).round(9), limits.frequency_hz.round(9))
     psa_g = response_spectrum(samples, rate_hz, frequency_hz)
     if not np.isnan(motion.acceleration_g).any():
-        # So that a plot can never contradict the check beside it.
+        # Use the very values that were judged, so that no plot contradicts the check beside it.
         psa_g[np.searchsorted(frequency_hz, limits.frequency_hz.round(9))] = judged_g
     fourier_hz, amplitude_cms = fourier_spectrum(samples, rate_hz)
     duration_s, rms_g = strong_motion(samples, rate_hz) or (None, None)
@@ -50,16 +50,16 @@ def closing_measures(
     }
 
 
-def whole_a0_gal(parts: Sequence[ComponentResult]) -> tuple[float | None, int]:
+def whole_a0_gal(components: Sequence[ComponentResult]) -> tuple[float | None, int]:
     """JMA a0, and the number of components that went into it."""
-    rows, rate_hz = aligned([part.motion for part in parts if part.motion])
+    rows, rate_hz = aligned([each.motion for each in components if each.motion])
     return jma_a0_gal(rows, rate_hz) if len(rows) else None, len(rows)
 
 
 def spectral_intensity(
-    parts: Sequence[ComponentResult], soil: Amplification | None
+    components: Sequence[ComponentResult], soil: Amplification | None
 ) -> FourierIntensity | None:
-    rows, rate_hz = aligned([part.motion for part in parts if part.motion and not part.vertical])
+    rows, rate_hz = aligned([c.motion for c in components if c.motion and not c.vertical])
     if not 1 <= len(rows) <= 2:
         return None
     found = fourier_intensity(

@@ -1,4 +1,4 @@
-"""Whether an event's data are whole enough to say that a limit was not reached."""
+"""Whether an event's data are complete enough to say that a limit was not reached."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,21 +24,23 @@ from obewatch.engine.channel.state import (
 )
 from obewatch.engine.event.totals import ComponentResult
 
-QUIET_LEAD_S = 5  # enough, from a feed that has only just begun
-CLIP_BAND = 0.1  # of a channel's range in the event
-DEAD_SHARE = 0.01  # of the strongest component's peak: what leaks across a sensor's axes
-_MARKS: dict[Fault, tuple[str, bool]] = {
-    "overlap": ("got two different sets of samples for the same time", True),
-    "uncalibrated": ("has no calibration for its samples", True),
-    "wrong_rate": ("has a wrong or changed sample rate", False),
-    "bad_time": ("has doubtful timing", False),
-}
+QUIET_LEAD_S = 5  # A feed that has only just begun needs this much quiet before the trigger.
+CLIP_BAND = 0.1  # Clipping counts only within this share of a channel's range from its extremes.
+DEAD_SHARE = 0.01  # Up to this share of the strongest peak leaks across a sensor's axes.
 
 
 class DataProblem(NamedTuple):
     fault: Fault | None
     text: str
-    spoils: bool = True  # whether it leaves the data incomplete
+    incomplete: bool = True  # Otherwise it is only a remark, and the data still count as complete.
+
+
+_SPAN_PROBLEMS = (
+    DataProblem("overlap", "got two different sets of samples for the same time"),
+    DataProblem("uncalibrated", "has no calibration for its samples"),
+    DataProblem("wrong_rate", "has a wrong or changed sample rate", incomplete=False),
+    DataProblem("bad_time", "has doubtful timing", incomplete=False),
+)
 
 
 @dataclass(frozen=True)
@@ -47,79 +49,76 @@ class Window:
 
     start_s: int
     stop_s: int
-    loud_s: Records  # each second in which any channel passed the trigger
+    shaking_s: Records  # each second in which any channel was above the trigger
     trigger_g: float
     open: bool = False
     whole_input: bool = False  # a file's data need only begin and end in quiet
 
 
-def component_problems(part: ComponentResult, window: Window) -> Iterator[DataProblem]:
-    name, rows = code_of(part.id), part.rows
-    for mark in {mark.fault: mark for mark in reversed(part.marks)}.values():
-        text, spoils = _MARKS[mark.fault]
-        at_ns = max(mark.start_ns, window.start_s * NS)
-        yield DataProblem(mark.fault, f"{name} {text} at {clock(at_ns)}", spoils)
-    if rows is None or part.rate_hz is None:
+def component_problems(component: ComponentResult, window: Window) -> Iterator[DataProblem]:
+    name, rows = code_of(component.id), component.rows
+    for span in {span.fault: span for span in reversed(component.fault_spans)}.values():
+        [problem] = (each for each in _SPAN_PROBLEMS if each.fault == span.fault)
+        at_ns = max(span.start_ns, window.start_s * NS)
+        yield problem._replace(text=f"{name} {problem.text} at {clock(at_ns)}")
+    if rows is None or component.rate_hz is None:
         if not window.open:
             yield DataProblem("stale", f"{name} has no data")
         return
-    yield from _coverage(name, part, rows, part.rate_hz, window)
-    yield from _flags(name, rows, part.rate_hz, window)
-    if part.rate_hz < 100:
-        text = f"{name} has only {part.rate_hz:g} samples a second, so its peaks may read low"
-        yield DataProblem("low_rate", text, spoils=False)
+    yield from _coverage(name, component, rows, component.rate_hz, window)
+    yield from _flags(name, rows, component.rate_hz, window)
+    if component.rate_hz < 100:
+        text = f"{name} has only {component.rate_hz:g} samples a second, so its peaks may read low"
+        yield DataProblem("low_rate", text, incomplete=False)
 
 
-def sensor_problems(parts: Sequence[ComponentResult], window: Window) -> Iterator[DataProblem]:
+def sensor_problems(components: Sequence[ComponentResult], window: Window) -> Iterator[DataProblem]:
     if window.open:
         return
-    if len(parts) < 3:
-        text = f"only {len(parts)} of 3 components" if parts else "no data"
+    if len(components) < 3:
+        text = f"only {len(components)} of 3 components" if components else "no data"
         yield DataProblem("stale", text)
-    elif (verticals := sum(part.vertical for part in parts)) == 0:
+    elif (verticals := sum(each.vertical for each in components)) == 0:
         yield DataProblem(None, "no component is known to be the vertical")
-    elif len(parts) - verticals < 2:
+    elif len(components) - verticals < 2:
         yield DataProblem(None, "fewer than two components are horizontal")
 
 
 def dead_channel_problems(
-    part: ComponentResult, parts: Sequence[ComponentResult], window: Window
+    component: ComponentResult, components: Sequence[ComponentResult], window: Window
 ) -> Iterator[DataProblem]:
     """A dead component may still send its digitiser's noise."""
-    peaks_g = [each.total[PGA] for each in parts if each.total is not None]
+    peaks_g = [each.total[PGA] for each in components if each.total is not None]
     moved = [peak_g for peak_g in peaks_g if peak_g > window.trigger_g]
     floor_g = min(DEAD_SHARE * max(moved, default=0), window.trigger_g)
-    if not window.open and part.total is not None and 0 < part.total[PGA] < floor_g:
-        text = f"{code_of(part.id)} shows none of the shaking, and may be dead"
+    if not window.open and component.total is not None and 0 < component.total[PGA] < floor_g:
+        text = f"{code_of(component.id)} shows none of the shaking, and may be dead"
         # One axis moving alone is a knock or a test signal, and says little of the others.
-        yield (
-            DataProblem("stuck", text) if len(moved) > 1 else DataProblem(None, text, spoils=False)
-        )
+        dead = len(moved) > 1
+        yield DataProblem("stuck" if dead else None, text, incomplete=dead)
 
 
 def _coverage(
-    name: str, part: ComponentResult, rows: Records, rate_hz: float, window: Window
+    name: str, component: ComponentResult, rows: Records, rate_hz: float, window: Window
 ) -> Iterator[DataProblem]:
     step_ns = NS / rate_hz
     start_ns = int(rows[0]["start_ns"])
     end_ns = int(rows[-1]["end_ns"] - (rows[-1]["count"] - rows[-1]["summed"]) * step_ns)
-    loud_ns = int(rows["loud_ns"].min())
-    first_loud_s, last_loud_s = window.loud_s[[0, -1]] if len(window.loud_s) else (NEVER, -NEVER)
+    onset_ns = int(rows["loud_ns"].min())
+    first_s, last_s = window.shaking_s[[0, -1]] if len(window.shaking_s) else (NEVER, -NEVER)
 
     if window.whole_input:
-        began_in_time = start_ns < first_loud_s * float(NS) and loud_ns - start_ns >= NS
-        tail = (
-            part.motion.acceleration_g[-int(rate_hz) :] if part.motion else np.zeros(1, np.float32)
-        )
-        ended_in_time = (
-            rows[-1]["second"] > last_loud_s and not (abs(tail) > window.trigger_g).any()
-        )
+        began_in_time = start_ns < first_s * float(NS) and onset_ns - start_ns >= NS
+        ended_in_time = rows[-1]["second"] > last_s
+        if motion := component.motion:
+            last_second_g = motion.acceleration_g[-int(rate_hz) :]
+            ended_in_time &= not (abs(last_second_g) > window.trigger_g).any()
     else:
-        lead_s = min(first_loud_s - start_ns / NS, (loud_ns - start_ns) / NS)
+        lead_s = min(first_s - start_ns / NS, (onset_ns - start_ns) / NS)
         began_in_time = start_ns - window.start_s * NS < step_ns + ALLOWANCE_NS or (
             rows[0]["first"] == 0 and lead_s >= QUIET_LEAD_S
         )
-        began_in_time &= rows[0]["second"] < first_loud_s or rows[0]["run_first"] < rows[0]["first"]
+        began_in_time &= rows[0]["second"] < first_s or rows[0]["run_first"] < rows[0]["first"]
         ended_in_time = window.open or window.stop_s * NS - end_ns <= ALLOWANCE_NS + step_ns / 2
     if not began_in_time:
         yield DataProblem("gap", f"{name} begins at {clock(start_ns)}, too late to show the onset")
@@ -135,17 +134,17 @@ def _coverage(
 
 def _flags(name: str, rows: Records, rate_hz: float, window: Window) -> Iterator[DataProblem]:
     second, flags = rows["second"], rows["flags"]
-    loud = np.isin(second, window.loud_s)
-    near_loud = loud | np.isin(second - 1, window.loud_s) | np.isin(second + 1, window.loud_s)
+    shaking = np.isin(second, window.shaking_s)
+    near_shaking = np.isin(second, window.shaking_s[:, None] + [-1, 0, 1])
     flat = (rows["low_g"] == rows["high_g"]) & (rows["count"] >= rate_hz / 2)
-    stuck = flat & loud
+    stuck = flat & shaking
     if rows["low_g"].min() == rows["high_g"].max():
         stuck |= True
     elif not window.whole_input:
-        stuck |= (flags & STUCK > 0) | (flags & FROZEN > 0) & near_loud
+        stuck |= (flags & STUCK > 0) | (flags & FROZEN > 0) & near_shaking
     elif not flat[:2].any():  # a computed record is flat wherever it is quiet
         padding = np.logical_and.accumulate(flat[::-1])[::-1]
-        stuck |= (flags & STUCK > 0) & ~padding | (flags & FROZEN > 0) & near_loud
+        stuck |= (flags & STUCK > 0) & ~padding | (flags & FROZEN > 0) & near_shaking
     # Coarse counts can repeat at any crest, but a sensor clips only at its extremes.
     low, high = rows["low_g"].min(), rows["high_g"].max()
     extreme = np.minimum(rows["low_g"] - low, high - rows["high_g"]) <= CLIP_BAND * (high - low)
@@ -153,11 +152,13 @@ def _flags(name: str, rows: Records, rate_hz: float, window: Window) -> Iterator
     findings: list[tuple[Fault, Records, str, Records | bool]] = [
         ("clipped", (flags & CLIPPED > 0) & extreme, "is clipped", True),
         ("stuck", stuck, "is stuck at one value", True),
-        ("step", flags & STEP > 0, "has a step in its resting level", near_loud),
-        ("spike", flags & SPIKE > 0, "has a spike, which was removed,", near_loud),
+        ("step", flags & STEP > 0, "has a step in its resting level", near_shaking),
+        ("spike", flags & SPIKE > 0, "has a spike, which was removed,", near_shaking),
         ("drift", flags & DRIFT > 0, "has a drifting resting level", False),
     ]
-    for fault, found, text, spoiling in findings:
+    for fault, found, text, incomplete_where in findings:
         if found.any():
             at = clock(rows["start_ns"][found.argmax()])
-            yield DataProblem(fault, f"{name} {text} at {at}", bool((found & spoiling).any()))
+            yield DataProblem(
+                fault, f"{name} {text} at {at}", bool((found & incomplete_where).any())
+            )

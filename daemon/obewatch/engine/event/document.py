@@ -51,7 +51,9 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
         sensors_disagree={"exceeded", "not_exceeded"} <= {sensor.verdict for sensor in voters},
         advisories=[f"{sensor.id}: {text}" for sensor in voters for text in sensor.advisories],
         triggered_at=_moment(snapshot.trigger_ns),
-        shaking_until=_moment((window.loud_s[-1] + 1) * NS if len(window.loud_s) else None),
+        shaking_until=_moment(
+            (shaking_s[-1] + 1) * NS if len(shaking_s := window.shaking_s) else None
+        ),
         start=to_datetime(window.start_s * NS),
         end=to_datetime(window.stop_s * NS),
         samples=snapshot.samples,
@@ -60,7 +62,7 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
 
 
 def live_measures(limits: Limits, total: Total, *, with_spectrum: bool) -> dict[str, Any]:
-    """Fields of a Measures."""
+    """The measures that are kept up live, as fields of a `Measures` message."""
     measured = float(total[PGA]), float(total[CAV]), total[PSA:]
     worst_g, limit_g, _ = limits.compare(RG1166_SPECTRUM, *measured)
     measures: dict[str, Any] = {
@@ -94,9 +96,9 @@ def _moment(time_ns: int | None) -> datetime | None:
 
 
 def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> SensorResult:
-    rule, parts, settings = config.obe.rule, sensor.parts, sensor.settings
-    components = [_component(sensor, part, config, with_spectra) for part in parts]
-    comparisons = {test: _comparison(test, parts, sensor.complete) for test in TESTS}
+    rule, components, settings = config.obe.rule, sensor.components, sensor.settings
+    described = [_component(sensor, each, config, with_spectra) for each in components]
+    comparisons = {test: _comparison(test, components, sensor.complete) for test in TESTS}
     rules = {
         name: RuleResult(
             verdict=sensor.verdict(name),
@@ -106,20 +108,20 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         for name, each in RULES.items()
     }
     if sensor.window.open:
-        jma = describe_jma(sensor.a0_gal, sum(bool(part.samples) for part in parts))
+        jma = describe_jma(sensor.a0_gal, sum(bool(each.samples) for each in components))
         fourier = None
     else:
-        jma = describe_jma(*closing.whole_a0_gal(parts))
-        fourier = closing.spectral_intensity(parts, settings.site_amplification)
+        jma = describe_jma(*closing.whole_a0_gal(components))
+        fourier = closing.spectral_intensity(components, settings.site_amplification)
 
     cav = comparisons[RULES[rule].cav_test]
     spectral = [comparisons[test].result for test in RULES[rule].spectrum_check]
-    ranges = [component.cav_range_gs for component in components if component.cav_range_gs]
+    ranges = [each.cav_range_gs for each in described if each.cav_range_gs]
     low_gs, high_gs = np.max(ranges, axis=0) if ranges else (0, 0)
     borderline = bool(cav.limit and low_gs <= cav.limit < high_gs)
 
     problems = [problem for each in sensor.problems.values() for problem in each]
-    texts = [problem.text for problem in problems if problem.spoils]
+    texts = [each.text for each in problems if each.incomplete]
     measured = [*reasons.rule_reasons(rule, rules[rule].comparisons)]
     texts = texts + measured if rules[rule].verdict == "indeterminate" else measured + texts
     if borderline:
@@ -133,38 +135,37 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         cav_check=cav.result,
         complete=sensor.complete,
         borderline=borderline,
-        reasons=texts + [problem.text for problem in problems if not problem.spoils],
-        advisories=[*reasons.advisories(config.advisory, jma, components)],
+        reasons=texts + [each.text for each in problems if not each.incomplete],
+        advisories=[*reasons.advisories(config.advisory, jma, described)],
         rules=rules,
         jma=jma,
         fourier_intensity=fourier,
-        components=components,
+        components=described,
     )
 
 
 def _component(
-    sensor: SensorSnapshot, part: ComponentResult, config: Config, spectrum: bool
+    sensor: SensorSnapshot, component: ComponentResult, config: Config, spectrum: bool
 ) -> Component:
-    problems, measures = sensor.problems[part.id], {}
-    if part.limits and part.total is not None:
-        measures = live_measures(part.limits, part.total, with_spectrum=spectrum)
-        if part.motion and not sensor.window.open:
-            judged_g, gate_g = part.total[PSA:], config.obe.cav_gate_g
-            measures |= closing.closing_measures(part.motion, part.limits, judged_g, gate_g)
+    problems, measures = sensor.problems[component.id], {}
+    if (limits := component.limits) and (total := component.total) is not None:
+        measures = live_measures(limits, total, with_spectrum=spectrum)
+        if (motion := component.motion) and not sensor.window.open:
+            measures |= closing.closing_measures(motion, limits, total[PSA:], config.obe.cav_gate_g)
     return Component(
-        id=part.id,
-        vertical=part.vertical,
-        rate_hz=part.rate_hz,
-        baseline_g=part.seed["baseline"] if part.seed else None,
-        complete=not sensor.window.open and not any(problem.spoils for problem in problems),
+        id=component.id,
+        vertical=component.vertical,
+        rate_hz=component.rate_hz,
+        baseline_g=component.filter_state["baseline"] if component.filter_state else None,
+        complete=not sensor.window.open and not any(each.incomplete for each in problems),
         faults=list(dict.fromkeys(problem.fault for problem in problems if problem.fault)),
         **measures,
     )
 
 
-def _comparison(test: Test, parts: Sequence[ComponentResult], complete: bool) -> Comparison:
-    """The test on the component that does worst in it."""
-    failed_ns = min((part.failed[test] for part in parts if test in part.failed), default=None)
+def _comparison(test: Test, components: Sequence[ComponentResult], complete: bool) -> Comparison:
+    """Compare the component that does worst in this test with its limit."""
+    failed_ns = min((c.failed[test] for c in components if test in c.failed), default=None)
     result: Check = "not_exceeded" if complete else "unknown"
     comparison = Comparison(
         test=test.name,
@@ -173,11 +174,11 @@ def _comparison(test: Test, parts: Sequence[ComponentResult], complete: bool) ->
         exceeded_at=_moment(failed_ns),
     )
     worst = -1.0
-    for part in parts:
-        if (limits := part.limits) is None or (total := part.total) is None:
+    for component in components:
+        if (limits := component.limits) is None or (total := component.total) is None:
             continue
         value, limit, frequency_hz = limits.compare(test, total[PGA], total[CAV], total[PSA:])
         if value / limit > worst:
-            worst, comparison.component = value / limit, part.id
+            worst, comparison.component = value / limit, component.id
             comparison.value, comparison.limit, comparison.frequency_hz = value, limit, frequency_hz
     return comparison

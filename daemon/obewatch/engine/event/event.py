@@ -78,7 +78,7 @@ class Event:
             self._window_changed = True
             self.timers.reopened()
 
-    def name(self) -> None:
+    def assign_id(self) -> None:
         self.id = event_id(self.config.site.name, self.trigger_s)
 
     def prove(self, exceeded_ns: int | None) -> bool:
@@ -135,17 +135,17 @@ class Event:
     def snapshot(
         self, sensors: Iterable[Sensor], *, closing: bool, whole_input: bool = False
     ) -> Snapshot:
-        parts = {sensor: self._parts(sensor, with_motion=closing) for sensor in sensors}
-        all_rows = [part.rows for each in parts.values() for part in each if part.rows is not None]
-        loud_s = [rows["second"][rows["loud_ns"] != NEVER] for rows in all_rows]
+        results = {sensor: self._results(sensor, with_motion=closing) for sensor in sensors}
+        all_rows = [c.rows for each in results.values() for c in each if c.rows is not None]
+        shaking_s = [rows["second"][rows["loud_ns"] != NEVER] for rows in all_rows]
         trigger_ns = min((int(rows["loud_ns"].min()) for rows in all_rows), default=NEVER)
         trigger_ns = min(trigger_ns, self.trigger_ns)
-        # Also where the samples that showed it are gone, as after a restart.
+        # The trigger's second counts even if its samples are gone, as after a restart.
         known_s = [] if whole_input else [self.trigger_s]
         window = Window(
             self.start_s,
             self.stop_s,
-            np.unique(np.concatenate([np.array(known_s, int), *loud_s])),
+            np.unique(np.concatenate([np.array(known_s, int), *shaking_s])),
             self.config.events.trigger_g,
             open=not closing,
             whole_input=whole_input,
@@ -154,19 +154,22 @@ class Event:
             self.config,
             self.id,
             window,
-            [SensorSnapshot(s.settings, parts[s], window, self.a0_gal.get(s.id)) for s in parts],
+            [
+                SensorSnapshot(s.settings, results[s], window, self.a0_gal.get(s.id))
+                for s in results
+            ],
             None if trigger_ns == NEVER else trigger_ns,
             self.cut_short or self._continues_previous,
             self.exceeded_ns,
         )
 
-    def _parts(self, sensor: Sensor, *, with_motion: bool) -> Sequence[ComponentResult]:
-        parts = [
-            self.totals(channel).part(self.start_s, self.stop_s, with_motion=with_motion)
+    def _results(self, sensor: Sensor, *, with_motion: bool) -> Sequence[ComponentResult]:
+        results = [
+            self.totals(channel).result(self.start_s, self.stop_s, with_motion=with_motion)
             for channel in sensor.channels.values()
         ]
-        if len(with_data := [part for part in parts if part.samples]) >= 3:
-            return with_data  # the others are codes that the sensor once had
+        if len(with_data := [each for each in results if each.samples]) >= 3:
+            return with_data  # The others are channel codes that the sensor no longer uses.
         missing = sensor.missing(self.start_s * NS)
-        parts += [ComponentResult(name, vertical) for name, vertical in missing.items()]
-        return sorted(parts, key=lambda part: part.id)
+        results += [ComponentResult(name, vertical) for name, vertical in missing.items()]
+        return sorted(results, key=lambda each: each.id)

@@ -30,7 +30,7 @@ def sentence(test: Test, comparison: Comparison) -> str | None:
 
 
 def rule_reasons(rule: RuleName, comparisons: Sequence[Comparison]) -> Iterator[str]:
-    """For each check the tests that fail it, or else all of its tests."""
+    """For each check, describe the tests that failed, or all its tests if none did."""
     by_test = {comparison.test: comparison for comparison in comparisons}
     for check in RULES[rule].checks:
         failed = [test for test in check if by_test[test.name].result == "exceeded"]
@@ -70,7 +70,7 @@ def event_reasons(
         if unknown := verdicts.count("indeterminate"):
             count += f"; {unknown} cannot tell"
         yield f"{count}. It takes {needed} to decide"
-    # First the sensors that bear the verdict out.
+    # Quote first the sensors that agree with the verdict.
     voters.sort(key=lambda sensor: sensor.verdict != verdict)
     for sensor in voters[:MAX_SENSORS_QUOTED]:
         yield from (f"{sensor.id}: {reason}" for reason in sensor.reasons)

@@ -1,4 +1,4 @@
-"""An event at one moment: its parts, and the verdicts that follow from them."""
+"""An event at one moment: its components' totals, and the verdicts that follow from them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,30 +24,30 @@ from obewatch.engine.event.totals import ComponentResult
 @dataclass(frozen=True)
 class SensorSnapshot:
     settings: SensorSettings
-    parts: Sequence[ComponentResult]
+    components: Sequence[ComponentResult]
     window: Window
-    a0_gal: float | None = None  # the greatest of the sliding window, while the event is open
+    a0_gal: float | None = None  # the sliding window's greatest value while the event is open
 
     @cached_property
     def problems(self) -> Mapping[str | None, Sequence[DataProblem]]:
-        """By channel, and under None those of the sensor as a whole."""
+        """Each channel's problems by its id, and those of the whole sensor under None."""
         found: dict[str | None, list[DataProblem]] = {
-            None: [*sensor_problems(self.parts, self.window)]
+            None: [*sensor_problems(self.components, self.window)]
         }
-        for part in self.parts:
-            found[part.id] = [
-                *component_problems(part, self.window),
-                *dead_channel_problems(part, self.parts, self.window),
+        for component in self.components:
+            found[component.id] = [
+                *component_problems(component, self.window),
+                *dead_channel_problems(component, self.components, self.window),
             ]
         return found
 
     @cached_property
     def complete(self) -> bool:
         problems = chain.from_iterable(self.problems.values())
-        return not self.window.open and not any(problem.spoils for problem in problems)
+        return not self.window.open and not any(each.incomplete for each in problems)
 
     def exceeded_ns(self, rule: RuleName) -> int | None:
-        return RULES[rule].proven_at(part.failed for part in self.parts)
+        return RULES[rule].proven_at(each.failed for each in self.components)
 
     def verdict(self, rule: RuleName) -> Verdict:
         if self.exceeded_ns(rule) is not None:
@@ -64,14 +64,14 @@ class Snapshot:
     window: Window
     sensors: Sequence[SensorSnapshot]
     trigger_ns: int | None
-    cut_short: bool = False  # by the limit on an event's length
+    cut_short: bool = False  # The shaking outlasted max_event_s, so this is only part of it.
     announced_ns: int | None = None  # an exceedance already announced, which is never withdrawn
 
     @property
     def samples(self) -> int:
-        return sum(part.samples for sensor in self.sensors for part in sensor.parts)
+        return sum(each.samples for sensor in self.sensors for each in sensor.components)
 
-    def outline(self) -> EventSummary:
+    def summary(self) -> EventSummary:
         window, rule = self.window, self.config.obe.rule
         times = window.start_s, window.stop_s, self.trigger_ns or 0, self.exceeded_ns(rule)
         return EventSummary(

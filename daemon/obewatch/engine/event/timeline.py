@@ -1,4 +1,4 @@
-"""Which event each loud second belongs to. The answer does not depend on the order of asking."""
+"""Assigns each second of shaking to an event, in the same way whatever order the data come in."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -18,12 +18,12 @@ class Timeline:
         self,
         config: Config,
         report: Callable[[Change], None],
-        still_held: Callable[[Event], bool],
+        still_buffered: Callable[[Event], bool],
     ) -> None:
         self.open: list[Event] = []
         self.closed: list[Event] = []
         self.closed_until_s = -NEVER
-        self._config, self._report, self._still_held = config, report, still_held
+        self._config, self._report, self._still_buffered = config, report, still_buffered
 
     def overlapping(self, start_s: int, stop_s: int) -> list[Event]:
         events = self.open + self.closed if start_s < self.closed_until_s else self.open
@@ -47,7 +47,7 @@ class Timeline:
 
     def revise(self, event: Event, start_s: int, stop_s: int) -> bool:
         """Reopen a closed event for new samples. Returns False if only the journal can use them."""
-        if not self._still_held(event):
+        if not self._still_buffered(event):
             event.step("refer_to_journal")
         if event.state == "closed":
             self.move(event, "reopen")
@@ -55,13 +55,14 @@ class Timeline:
             self._report(Late(start_s * NS, stop_s * NS))
         return event.open
 
-    def place(self, second: int, loud_ns: int, now_s: float) -> None:
+    def place(self, second: int, trigger_ns: int, now_s: float) -> None:
+        """Open, extend or join events for a second that passed the trigger at `trigger_ns`."""
         settings = self._config.events
         stop_s = second + 1 + settings.post_event_s
         near = self.overlapping(second, stop_s)
         for event in near:
             covered = stop_s <= event.stop_s or (event.cut_short and second < event.stop_s)
-            if covered and event.trigger_ns <= loud_ns:
+            if covered and event.trigger_ns <= trigger_ns:
                 return
 
         def length_s(events: list[Event]) -> int:
@@ -76,14 +77,14 @@ class Timeline:
                     return
                 joined.append(event)
         if not joined:
-            joined = [Event(self._config, loud_ns, stop_s, now_s)]
+            joined = [Event(self._config, trigger_ns, stop_s, now_s)]
             self.add(joined[0])
         event = self._merge(joined)
-        event.extend(loud_ns, stop_s)
+        event.extend(trigger_ns, stop_s)
         self._fit_windows(event)
 
     def _merge(self, events: list[Event]) -> Event:
-        """Keep the one that the control room already knows the most about."""
+        """Merge into the event that is exceeded, or else announced, or else earliest."""
         main = min(events, key=lambda event: (event.exceeded_ns is None, not event.id))
         for other in events:
             if other is not main:

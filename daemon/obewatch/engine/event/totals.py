@@ -1,5 +1,6 @@
-"""One channel's share in one event."""
+"""What one channel has measured in one event, and when it failed each test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,13 +24,13 @@ class ComponentResult:
 
     id: str
     vertical: bool
-    limits: Limits | None = None  # None, like the rest, for a channel with no samples in it
+    limits: Limits | None = None  # This and the rest are empty if the channel has no samples.
     rate_hz: float | None = None
     total: Total | None = None
     failed: dict[Test, int] = field(default_factory=dict)
     rows: Records | None = None
-    marks: tuple[FaultSpan, ...] = ()
-    seed: FilterState | None = None
+    fault_spans: Sequence[FaultSpan] = ()
+    filter_state: FilterState | None = None
     motion: Motion | None = None
 
     @property
@@ -41,45 +42,43 @@ class ChannelTotals:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self.failed: dict[Test, int] = {}  # when each test was failed
-        self.kept: ComponentResult | None = None  # taken before the ring could overwrite it
+        self.kept: ComponentResult | None = None  # a copy made before the buffer overwrote it
         self._bits = 0
 
     def forget_times(self) -> None:
-        """The window grew backwards, or samples came in out of order: times may be earlier."""
+        """Find the times of failure again, as a longer window or late samples can advance them."""
         self._bits = 0
 
     def keep(self, start_s: int, stop_s: int) -> None:
-        self.kept = self.part(start_s, stop_s, with_motion=True)
+        self.kept = self.result(start_s, stop_s, with_motion=True)
 
     def update(self, start_s: int, stop_s: int) -> bool:
-        """Whether it has failed a test for the first time, or at a new time."""
+        """Returns whether the channel has failed a test for the first time, or at a new time."""
         if self.kept or self._bits == _ALL_FAILED:
             return False
-        all_buffers, news = self.channel.all_buffers(), False
+        all_buffers, changed = self.channel.all_buffers(), False
         total = self._zeros()
         for buffer in all_buffers:
             before = total.copy() if len(all_buffers) > 1 else None
             bits = buffer.fold(total, start_s, stop_s)
-            if fresh := bits & ~self._bits:
+            if new_bits := bits & ~self._bits:
                 before = self._zeros() if before is None else before
                 for bit, test in enumerate(TESTS):
-                    if fresh >> bit & 1:
+                    if new_bits >> bit & 1:
                         self.failed[test] = buffer.first_failure(test, before, start_s, stop_s)
-                self._bits, news = self._bits | bits, True
-        return news
+                self._bits, changed = self._bits | bits, True
+        return changed
 
-    def part(self, start_s: int, stop_s: int, *, with_motion: bool) -> ComponentResult:
+    def result(self, start_s: int, stop_s: int, *, with_motion: bool) -> ComponentResult:
         if self.kept:
             return self.kept
         self.update(start_s, stop_s)
         channel, total = self.channel, self._zeros()
         start_ns, stop_ns = start_s * NS, stop_s * NS
-        marks = tuple(
-            m for m in channel.faults.spans if m.start_ns < stop_ns and m.end_ns > start_ns
-        )
+        spans = [s for s in channel.faults.spans if s.start_ns < stop_ns and s.end_ns > start_ns]
         shares = [(buffer.rows(start_s, stop_s), buffer) for buffer in channel.all_buffers()]
         if not (shares := [(rows, buffer) for rows, buffer in shares if len(rows)]):
-            return ComponentResult(channel.id, channel.epoch.vertical, marks=marks)
+            return ComponentResult(channel.id, channel.epoch.vertical, fault_spans=spans)
         for _, buffer in shares:
             buffer.fold(total, start_s, stop_s)
         _, main = max(shares, key=lambda share: len(share[0]))
@@ -93,11 +92,8 @@ class ChannelTotals:
             total=total,
             failed=dict(self.failed),
             rows=np.concatenate([rows for rows, _ in shares]),
-            marks=marks,
-            seed={
-                **first.filter_state(start_s),
-                **oscillators,
-            },
+            fault_spans=spans,
+            filter_state={**first.filter_state(start_s), **oscillators},
             motion=main.motion(start_s, stop_s, longest_gap_s=3600) if with_motion else None,
         )
 

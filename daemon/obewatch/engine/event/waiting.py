@@ -54,7 +54,7 @@ class EventTimers:
                 return take_snapshot()
             if last_s is None or (on_tick and last_s < self._last_data_s):
                 self._last_snapshot_s, snapshot = now_s, take_snapshot()
-                heard = [s for s in snapshot.sensors if any(part.samples for part in s.parts)]
+                heard = [s for s in snapshot.sensors if any(each.samples for each in s.components)]
                 if heard and all(sensor.complete for sensor in heard):
                     return snapshot
         elif on_tick and any(_has_passed(sensor, stop_ns) for sensor in sensors):

@@ -38,8 +38,8 @@ def thinned(time_s: Floats, values: ArrayLike, span: Span, steps: int) -> tuple[
     return time_s[kept], samples[kept]
 
 
-def holes(motion: Motion, zero_ns: int, span: Span, finest_s: float) -> list[Span]:
-    """Where the span has no samples. Holes less than `finest_s` apart count as one."""
+def gaps(motion: Motion, zero_ns: int, span: Span, finest_s: float) -> list[Span]:
+    """Where the span has no samples. Gaps less than `finest_s` apart count as one."""
     start_s = (motion.start_ns - zero_ns) / NS
     missing = np.pad(np.isnan(motion.acceleration_g), 1)
     found = (start_s + np.flatnonzero(np.diff(missing)).reshape(-1, 2) / motion.rate_hz).tolist()
@@ -87,7 +87,7 @@ def cav_by_gate_gs(motion: Motion) -> Floats:
 
 
 def low_passed_psa_g(motion: Motion, frequency_hz: ArrayLike) -> Floats:
-    """The spectrum after a 10 Hz low-pass: their second. They name no filter; this one is ours."""
+    """The spectrum after a 10 Hz low-pass, after Shin, Lee and Chang, who name no filter."""
     margin = int(2 * motion.rate_hz)  # for the filter's ringing, on both sides
     samples_g = np.pad(np.nan_to_num(motion.acceleration_g), margin)
     size = 1 << len(samples_g).bit_length()

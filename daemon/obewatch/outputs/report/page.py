@@ -42,7 +42,7 @@ def report_html(evidence: Evidence) -> str:
 
 
 def _detailed(document: EventDocument) -> list[SensorResult]:
-    """Voters first: those that bear the verdict out, then dissenters, the most shaken leading."""
+    """Rank voting sensors first, then those that agree with the verdict, then the most shaken."""
 
     def weight(sensor: SensorResult) -> tuple[bool, bool, bool, float]:
         shaking = max((each.spectrum_ratio or 0 for each in sensor.components), default=0)

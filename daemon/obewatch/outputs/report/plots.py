@@ -49,7 +49,7 @@ class _Trace:
 
 
 class SensorPlots:
-    """For a sensor of which at least one component has samples."""
+    """At least one of the sensor's components must have samples."""
 
     def __init__(self, evidence: Evidence, sensor: SensorResult) -> None:
         document, config = evidence.document, evidence.config
@@ -86,7 +86,7 @@ class SensorPlots:
         return (to_ns(moment) - self._zero_ns) / NS
 
     def _padded(self, first_s: float, last_s: float) -> Span:
-        """With room on both sides, and taking in the moment of proof."""
+        """Widen a span to take in the time of exceedance, with a margin on both sides."""
         if self._sensor.exceeded_at:
             proof_s = self._seconds(self._sensor.exceeded_at)
             first_s, last_s = min(first_s, proof_s), max(last_s, proof_s)
@@ -124,13 +124,13 @@ class SensorPlots:
             axes.text(0.995, 0.97, label, transform=axes.transAxes, ha="right", va="top")
 
     def _history(self, axes: Axes, trace: _Trace, span: Span, steps: int) -> None:
-        holes = [span]
+        gaps = [span]
         if motion := trace.motion:
             time_s = curves.times_s(motion, self._zero_ns)
             points = curves.thinned(time_s, motion.acceleration_g, span, steps)
             axes.plot(*points, color=_PENS[trace.pen][0], linewidth=0.45)
-            holes = curves.holes(motion, self._zero_ns, self._whole, (span[1] - span[0]) / 100)
-        bars = [(a, b - a) for a, b in holes if a < span[1] and b > span[0]]
+            gaps = curves.gaps(motion, self._zero_ns, self._whole, (span[1] - span[0]) / 100)
+        bars = [(a, b - a) for a, b in gaps if a < span[1] and b > span[0]]
         if bars:
             axes.broken_barh(
                 bars, (0, 1), transform=axes.get_xaxis_transform(), color="0.8", linewidth=0.8
@@ -218,7 +218,7 @@ def _plain() -> FuncFormatter:
 
 
 def _log_axes(axes: Axes, y_label: str, floor: float) -> None:
-    """Room for each line's peak and the decade under it, and for the rest down to the floor."""
+    """Show each line's peak and the decade under it, and the rest down to the floor."""
     ordinates = [np.asarray(line.get_ydata(), float) for line in axes.lines]
     shown = [kept for y in ordinates if len(kept := y[np.isfinite(y) & (y > 0)])] or [np.ones(1)]
     top = 1.5 * max(y.max() for y in shown)

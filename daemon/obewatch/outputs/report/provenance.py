@@ -64,7 +64,7 @@ def _dates(epoch: Epoch) -> str:
 
 
 def settings(config: Config) -> list[tuple[str, str]]:
-    """By their keys in the site file."""
+    """The settings in force, under their keys in the site file."""
     sections = config.model_dump(include=_SECTIONS)
     sections["obe"]["design_spectrum"] = "table" if config.obe.design_spectrum else "RG 1.60"
     return list(_flattened(sections))

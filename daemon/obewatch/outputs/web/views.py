@@ -57,7 +57,7 @@ def health(whole: Health, total: int) -> View:
 
 
 def witness(document: EventDocument) -> SensorResult | None:
-    """The first voter that bears the verdict out."""
+    """The first voting sensor that agrees with the verdict."""
     voters = [sensor for sensor in document.sensors if sensor.role == "free-field"]
     return min(voters, key=lambda sensor: sensor.verdict != document.verdict, default=None)
 

@@ -54,10 +54,10 @@ const faultsOf = (channels) =>
 
 export function reasons({ witness, verdict, rule, votes }, site) {
   const voters = Object.values(votes).reduce((sum, n) => sum + n, 0);
-  const tally =
+  const voteCount =
     `자유장 센서 ${voters}대 중 초과 ${votes.exceeded ?? 0}대, 미초과 ${votes.not_exceeded ?? 0}대, ` +
     `판정 불가 ${votes.indeterminate ?? 0}대(판정에 ${site.votes_needed}대 필요)`;
-  if (!witness) return [tally];
+  if (!witness) return [voteCount];
   const measured = witness.rules[rule].comparisons
     .filter((each) => each.component && each.value != null)
     .filter((each) => witness.verdict !== "exceeded" || each.result === "exceeded")
@@ -65,7 +65,7 @@ export function reasons({ witness, verdict, rule, votes }, site) {
   const faults = faultsOf(witness.components);
   if (witness.verdict === "indeterminate" && !faults.length) faults.push("데이터 불완전");
   const own = verdict === "indeterminate" ? [...faults, ...measured] : [...measured, ...faults];
-  return [...(voters > 1 ? [tally] : []), ...own.map((text) => `${witness.id}: ${text}`)];
+  return [...(voters > 1 ? [voteCount] : []), ...own.map((text) => `${witness.id}: ${text}`)];
 }
 
 export function alarmText({ kind, subject, active }, { health, history }) {
