@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict daemon
+	$(BIN)/lint-imports
 
 verify: $(VENV)/.verify
 	$(BIN)/python -m verification $(ARGS)

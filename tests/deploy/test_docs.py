@@ -1,13 +1,12 @@
 import re
 import tomllib
-from typing import get_args
 
-from obewatch.core.messages import AlarmKind
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.settings.paging import AlertmanagerRoute, AppriseRoute, Paging
-from obewatch.monitor.alarms import CRITICAL
 from obewatch.outputs.paging.alertmanager import alert_name
 from tests.support.needs import ROOT
 
+CRITICAL = {kind for kind in AlarmKind if kind.severity == "critical"}
 RUNBOOK = (ROOT / "docs/runbook.md").read_text()
 PAGING = (ROOT / "docs/paging.md").read_text()
 
@@ -19,12 +18,12 @@ def rows(heading):
 
 def test_the_runbook_has_every_alarm_under_its_severity():
     assert rows("Critical") == CRITICAL
-    assert rows("Warnings") == set(get_args(AlarmKind)) - CRITICAL
+    assert rows("Warnings") == set(AlarmKind) - CRITICAL
 
 
 def test_the_runbook_has_every_rule_that_is_not_an_alarm():
     alerts = set(re.findall(r"alert: (\w+)", (ROOT / "deploy/prometheus/rules.yml").read_text()))
-    assert rows("From Prometheus") == alerts - set(map(alert_name, get_args(AlarmKind)))
+    assert rows("From Prometheus") == alerts - set(map(alert_name, AlarmKind))
 
 
 def test_the_paging_example_loads_and_every_setting_is_explained():

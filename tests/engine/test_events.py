@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from obewatch.core.times import now
+from obewatch.core.clock import now
 from obewatch.engine import window
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded

@@ -1,20 +1,34 @@
 """The ISA-18.2 states, and the OBE state that follows from them."""
 
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 
-from obewatch.core.messages import Action, Obe, Origin
-from obewatch.core.times import now
-from obewatch.monitor.alarms import MAX_SHELVE_MINUTES, Alarms, Refused
-from obewatch.monitor.obe_state import ObeState
-
-ORIGIN = Origin(site="plant", instance="a", drill=False)
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
+from obewatch.core.messages import Action, Alarm, Obe
+from obewatch.core.times import to_ns
+from obewatch.monitor.alarms import MAX_SHELVE_MINUTES, Refused
+from obewatch.monitor.monitor import Monitor
+from obewatch.store.folder import open_stores
+from tests.support.rig import settings
 
 
 @pytest.fixture
-def alarms():
-    return Alarms(ORIGIN)
+async def monitor(tmp_path):
+    async with open_stores(tmp_path) as stores:
+        monitor = Monitor(settings([]), {}, stores, drill=False)
+        monitor.ready.set()
+        monitor.heard = []
+        monitor.dispatcher.add(monitor.heard.append)
+        yield monitor
+
+
+@pytest.fixture
+def alarms(monitor):
+    monitor.alarms.dispatcher = monitor.dispatcher  # for `play` to listen on
+    return monitor.alarms
 
 
 def act(alarms, action, target="all", minutes=None):
@@ -24,10 +38,10 @@ def act(alarms, action, target="all", minutes=None):
 def play(alarms, kind, steps):
     """The states announced."""
     states = []
-    alarms.listeners.append(lambda alarm: states.append(alarm.state))
+    alarms.dispatcher.add(lambda news: isinstance(news, Alarm) and states.append(news.state))
     for step in steps.split():
         if step in ("raise", "clear"):
-            alarms.set(kind, "x", "cause" if step == "raise" else None)
+            alarms.set(AlarmKind(kind), "x", "cause" if step == "raise" else None)
         elif step == "expire":
             alarms.expire(now() + timedelta(minutes=5))
         else:
@@ -81,29 +95,28 @@ def test_what_a_state_does_not_allow_is_refused(alarms, kind, steps, words):
 
 @pytest.mark.parametrize("minutes", [None, 0, MAX_SHELVE_MINUTES + 1])
 def test_shelving_always_expires(alarms, minutes):
-    alarms.set("blind", None, "cause")
+    alarms.set(AlarmKind.BLIND, None, "cause")
     with pytest.raises(Refused, match="at most"):
         act(alarms, "shelve", "blind", minutes)
 
 
 def test_a_failing_output_keeps_no_other_from_hearing(alarms, caplog):
-    alarms.listeners.append(lambda _: 1 / 0)
+    alarms.dispatcher.add(lambda _: 1 / 0)
     assert play(alarms, "blind", "raise") == "unacknowledged"
     assert "an output failed" in caplog.text
 
 
-def test_the_gravest_state_is_shown_and_a_reset_passes_through_no_other(alarms):
-    board, heard = ObeState(ORIGIN, alarms, 4), []
-    board.listeners.append(heard.append)
-    board.set_pending("one", trigger := now())
-    alarms.set("blind", None, "cause")
+def test_the_gravest_state_is_shown_and_a_reset_passes_through_no_other(monitor, alarms):
+    trigger = now()
+    monitor.events.open(SimpleNamespace(id="one", trigger_ns=to_ns(trigger)))
+    alarms.set(AlarmKind.BLIND, None, "cause")
     for kind, event in (("obe_indeterminate", "one"), ("obe_exceeded", "two")):
-        alarms.notify(kind, event, "cause", event_id=event, triggered_at=trigger)
-    board.set_pending("one", None)
-    assert board.obe.deadline == trigger + timedelta(hours=4)
-    alarms.set("blind", None, None)
+        alarms.notify(AlarmKind(kind), event, "cause", event_id=event, triggered_at=trigger)
+    monitor.events.end("one")
+    assert monitor.obe.deadline == trigger + timedelta(hours=4)
+    alarms.set(AlarmKind.BLIND, None, None)
     act(alarms, "reset")
-    assert [(news.state, news.blind) for news in heard if isinstance(news, Obe)] == [
+    assert [(news.state, news.blind) for news in monitor.heard if isinstance(news, Obe)] == [
         ("pending", False),
         ("blind", True),
         ("indeterminate", True),
@@ -113,8 +126,7 @@ def test_the_gravest_state_is_shown_and_a_reset_passes_through_no_other(alarms):
     ]
 
 
-def test_shelving_the_blind_alarm_does_not_hide_the_state(alarms):
-    board = ObeState(ORIGIN, alarms, 4)
-    alarms.set("blind", None, "cause")
+def test_shelving_the_blind_alarm_does_not_hide_the_state(monitor, alarms):
+    alarms.set(AlarmKind.BLIND, None, "cause")
     act(alarms, "shelve", "blind", 5)
-    assert board.obe.state == "blind"
+    assert monitor.obe.state == "blind"

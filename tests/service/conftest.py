@@ -6,7 +6,8 @@ import pytest
 
 from obewatch.inputs.inventory import sensor_calibration
 from obewatch.service import supervise
-from obewatch.service.daemon import Daemon
+from obewatch.service.daemon import open_daemon
+from tests.support.needs import free_port
 from tests.support.rig import settings
 
 
@@ -17,10 +18,11 @@ async def daemon(tmp_path, feed, monkeypatch):
     config = settings(
         site={"name": "plant", "data_dir": tmp_path},
         sources=[{"name": "main", "address": f"127.0.0.1:{feed.port}"}],
+        http={"listen": f"127.0.0.1:{free_port()}"},
         storage={"min_free_mb": 0},
     )
     calibration = {sensor.id: sensor_calibration(sensor) for sensor in config.sensors}
-    async with Daemon.opened(config, calibration) as opened:
+    async with open_daemon(config, calibration) as opened:
         yield opened
 
 
@@ -30,7 +32,7 @@ async def start(daemon):
 
     async def starting():
         tasks.append(asyncio.create_task(daemon.run(stop)))
-        await daemon.ready.wait()
+        await daemon.monitor.ready.wait()
 
     yield starting
     stop.set()

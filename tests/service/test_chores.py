@@ -2,8 +2,8 @@
 
 import asyncio
 
+from obewatch.core.clock import now
 from obewatch.core.messages import SelfTest
-from obewatch.core.times import now
 from tests.outputs.paging.rig import until
 from tests.support import quakes
 from tests.support.site import records_of
@@ -18,35 +18,38 @@ async def test_the_self_test_runs_at_start_daily_and_after_an_event_and_alarms(
         results.append(SelfTest(time=now(), passed=len(results) != 1, checks=[], error="wrong"))
         return results[-1]
 
-    monkeypatch.setattr("obewatch.monitor.tester.self_test", second_fails)
+    monkeypatch.setattr("obewatch.monitor.self_tester.self_test", second_fails)
     await start()
-    assert (len(results), daemon.alarms.get("self_test")) == (1, None)
+    assert (len(results), daemon.monitor.alarms.get("self_test")) == (1, None)
     feed.send(quakes.weak())
-    assert "no result can be trusted" in (await until(lambda: daemon.alarms.get("self_test"))).text
+    assert (
+        "no result can be trusted"
+        in (await until(lambda: daemon.monitor.alarms.get("self_test"))).text
+    )
 
-    monkeypatch.setattr("obewatch.monitor.tester.EVERY_S", 0.01)
-    daily = asyncio.create_task(daemon.tester.run())
-    await until(lambda: daemon.alarms.get("self_test").state == "returned")
+    monkeypatch.setattr("obewatch.monitor.self_tester.EVERY_S", 0.01)
+    daily = asyncio.create_task(daemon.monitor.self_tester.run())
+    await until(lambda: daemon.monitor.alarms.get("self_test").state == "returned")
     daily.cancel()
 
 
 async def test_retention_removes_only_events_that_were_always_cleared(
     daemon, start, feed, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("obewatch.monitor.archivist.TIDY_S", 0.02)
+    monkeypatch.setattr("obewatch.monitor.archivist.RETENTION_EVERY_S", 0.02)
     monkeypatch.setattr("obewatch.monitor.archivist._render", lambda _: asyncio.sleep(0))
     await start()
     settled = records_of(quakes.weak(120))
     lost = settled.pop(3 * 37)
     feed.send_records(records_of(quakes.weak()) + settled + records_of(quakes.strong(240)))
-    await until(lambda: daemon.alarms.active("obe_indeterminate"), timeout_s=90)
+    await until(lambda: daemon.monitor.alarms.active("obe_indeterminate"), timeout_s=90)
     feed.send_records([lost])
-    outlines, final = daemon.book.outlines, ["not_exceeded", "not_exceeded", "exceeded"]
-    await until(lambda: [outlines[name].verdict for name in sorted(outlines)] == final)
+    summaries, final = daemon.monitor.events.summaries, ["not_exceeded", "not_exceeded", "exceeded"]
+    await until(lambda: [event.verdict for event in sorted(summaries())] == final)
     await until(lambda: len(list(tmp_path.glob("events/*/manifest.json"))) == 3, timeout_s=90)
-    _, *kept = sorted(outlines)
+    _, *kept = sorted(event.id for event in summaries())
 
-    daemon.ledger.write("UPDATE events SET stored_at = datetime('now', '-366 days')")
-    await until(lambda: len(outlines) == 2)
+    daemon.monitor.stores.ledger.write("UPDATE events SET stored_at = datetime('now', '-366 days')")
+    await until(lambda: len(summaries()) == 2)
     assert sorted(path.name for path in tmp_path.glob("events/*")) == kept
-    assert [outline.id for outline in await daemon.ledger.outlines()] == kept
+    assert [event.id for event in await daemon.monitor.stores.ledger.summaries()] == kept

@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from obewatch.outputs.paging.pager import Pager
 from obewatch.service import supervise
 from obewatch.service.supervise import TaskDied
 from tests.outputs.paging.rig import until
@@ -24,22 +25,22 @@ def failing(job, times):
 
 
 async def test_an_output_that_dies_is_restarted(daemon, start, feed, tmp_path):
-    daemon.archivist.archive = failing(daemon.archivist.archive, 3)
+    daemon.monitor.archivist.archive = failing(daemon.monitor.archivist.archive, 3)
     await start()
     feed.send(quakes.strong())
     assert await until(lambda: list(tmp_path.glob("events/*/manifest.json")), timeout_s=90)
 
 
 async def test_an_output_that_keeps_dying_stops_the_daemon(daemon):
-    daemon.pager.run = failing(daemon.pager.run, supervise.MAX_FAILURES)
+    daemon.output(Pager).run = failing(daemon.output(Pager).run, supervise.MAX_FAILURES)
     with pytest.raises(TaskDied, match=r"paging failed .*broken"):
         await daemon.run(asyncio.Event())
 
 
 async def test_a_core_task_that_dies_stops_the_daemon_and_every_other_task(daemon):
     before = asyncio.all_tasks()
-    daemon.book.run = failing(daemon.book.run, 1)
-    with pytest.raises(TaskDied, match="the event book failed"):
+    daemon.monitor.documents.run = failing(daemon.monitor.documents.run, 1)
+    with pytest.raises(TaskDied, match="the event log failed"):
         await daemon.run(asyncio.Event())
     assert asyncio.all_tasks() == before
 
@@ -47,9 +48,10 @@ async def test_a_core_task_that_dies_stops_the_daemon_and_every_other_task(daemo
 async def test_an_error_in_the_engine_alarms_and_the_next_packet_is_judged(daemon, monkeypatch):
     first, *rest = records_of(quakes.strong())
     with monkeypatch.context() as patch:
-        patch.setattr(daemon.engine, "feed", lambda *_: 1 / 0)
-        daemon.intake.take("main", first)
-    assert daemon.alarms.get("self_test", "engine").severity == "critical"
+        patch.setattr(daemon.monitor.engine, "feed", lambda *_: 1 / 0)
+        daemon.monitor.intake.take("main", first)
+    assert daemon.monitor.alarms.get("self_test", "engine").severity == "critical"
+    daemon.monitor.ready.set()
     for record in rest:
-        daemon.intake.take("main", record)
-    assert daemon.board.obe.state == "exceeded"
+        daemon.monitor.intake.take("main", record)
+    assert daemon.monitor.obe.state == "exceeded"

@@ -9,7 +9,7 @@ async def fill(journal, count, size):
 
 
 async def starts(journal, start=-NEVER, end=NEVER):
-    return [entry.start_ns for entry in await journal.entries(start, end)]
+    return [entry.start_ns for entry in await journal.records(start, end)]
 
 
 async def test_records_are_found_by_time_and_come_as_they_came(journal):

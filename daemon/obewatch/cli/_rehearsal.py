@@ -32,5 +32,5 @@ def perform(play: Coroutine[Any, Any, None]) -> None:
             await task
 
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
-    logging.getLogger("obewatch.service.daemon").setLevel(logging.CRITICAL)  # alarms are shown
+    logging.getLogger("obewatch.outputs.alarm_log").setLevel(logging.CRITICAL)  # alarms are shown
     asyncio.run(main())

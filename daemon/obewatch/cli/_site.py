@@ -18,8 +18,10 @@ def load_site(path: Path) -> tuple["Config", dict[str, "Calibration"]]:
     """The settings, and each sensor's calibration."""
     from obewatch.inputs.inventory import sensor_calibration
     from obewatch.inputs.site_file.loader import load_config
+    from obewatch.outputs.paging.routes import check_routes
 
-    config, calibration = load_config(path, for_daemon=True), {}
+    config = load_config(path, for_daemon=True, checks={"paging": check_routes})
+    calibration = {}
     for number, sensor in enumerate(config.sensors, 1):
         try:
             calibration[sensor.id] = sensor_calibration(sensor)

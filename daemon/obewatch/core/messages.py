@@ -4,10 +4,11 @@ What could not be measured is None. Fields may be added, but never renamed or re
 """
 
 from collections.abc import Iterable
-from typing import Literal, TypedDict
+from typing import Annotated, Literal, TypedDict
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, WithJsonSchema
 
+from obewatch.core.alarm_kinds import AlarmKind, Severity
 from obewatch.core.settings.obe import RuleName, TestName
 from obewatch.core.settings.site import Role
 
@@ -30,7 +31,6 @@ Fault = Literal[
     "low_rate",
     "uncalibrated",
 ]
-Severity = Literal["critical", "warning"]
 AlarmState = Literal[
     "normal",
     "unacknowledged",
@@ -39,20 +39,6 @@ AlarmState = Literal[
     "latched_unacknowledged",
     "latched_acknowledged",
     "shelved",
-]
-AlarmKind = Literal[
-    "obe_exceeded",
-    "obe_indeterminate",
-    "blind",
-    "downtime",
-    "sensor_fault",
-    "sensors_disagree",
-    "advisory",
-    "source_down",
-    "broker_down",
-    "storage",
-    "self_test",
-    "paging_failed",
 ]
 
 
@@ -252,7 +238,7 @@ class Alarm(DaemonMessage):
 
     message_id: str = Field(description="The same if this change is delivered twice.")
     id: str = Field(description="The kind, then a colon and the subject if it has one.")
-    kind: AlarmKind
+    kind: Annotated[AlarmKind, WithJsonSchema({"enum": [*AlarmKind], "type": "string"})]
     subject: str | None = None
     severity: Severity
     state: AlarmState

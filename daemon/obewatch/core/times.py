@@ -7,10 +7,6 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def now() -> datetime:
-    return datetime.now(UTC)
-
-
 def to_datetime(time_ns: int) -> datetime:
     return _EPOCH + timedelta(microseconds=(int(time_ns) + 500) // 1000)
 

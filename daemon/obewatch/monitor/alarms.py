@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
-from obewatch.core.messages import Action, Alarm, AlarmKind, AlarmState, Origin
-from obewatch.core.times import now
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
+from obewatch.core.messages import Action, Alarm, AlarmState, Origin
 from obewatch.errors import InputError
-from obewatch.monitor.listeners import tell
 
 MAX_SHELVE_MINUTES = 7 * 24 * 60
-LATCHING: frozenset[AlarmKind] = frozenset({"obe_exceeded", "obe_indeterminate"})
-CRITICAL: frozenset[AlarmKind] = LATCHING | {"blind", "self_test"}
 
 Step = Literal["raise", "worsen", "clear", "latch", "ack", "reset"]
 
@@ -41,12 +39,11 @@ def alarm_id(kind: AlarmKind, subject: str | None) -> str:
 
 
 class Alarms:
-    """Every alarm that is not normal. Listeners hear each change as it happens."""
+    """Every alarm that is not normal. `on_change` is called with each change as it happens."""
 
-    def __init__(self, origin: Origin, stored: Iterable[Alarm] = ()) -> None:
-        self.listeners: list[Callable[[Alarm], None]] = []
-        self._origin = origin
-        self._alarms = {alarm.id: alarm for alarm in stored}
+    def __init__(self, origin: Origin, on_change: Callable[[Alarm], None]) -> None:
+        self._origin, self._on_change = origin, on_change
+        self._alarms: dict[str, Alarm] = {}
 
     def all(self) -> list[Alarm]:
         """The critical ones first, then the newest first."""
@@ -59,12 +56,16 @@ class Alarms:
     def active(self, kind: AlarmKind) -> list[Alarm]:
         return [alarm for alarm in self._alarms.values() if alarm.kind == kind and alarm.active]
 
+    def verdicts(self) -> list[Alarm]:
+        """The OBE verdicts that have not been reset."""
+        return [alarm for alarm in self._alarms.values() if alarm.kind.latches]
+
     def set(self, kind: AlarmKind, subject: str | None, text: str | None, **details: Any) -> None:
         """Say that a cause is present, with its text, or with None that it has gone."""
         alarm = self.get(kind, subject)
         if text is None:
             if alarm and alarm.active:
-                latches = kind in LATCHING
+                latches = alarm.kind.latches
                 self._step(alarm, "latch" if latches else "clear", active=latches)
         elif alarm is None:
             time = now()
@@ -75,7 +76,7 @@ class Alarms:
                 id=alarm_id(kind, subject),
                 kind=kind,
                 subject=subject,
-                severity="critical" if kind in CRITICAL else "warning",
+                severity=kind.severity,
                 state="unacknowledged",
                 active=True,
                 text=text,
@@ -89,7 +90,7 @@ class Alarms:
             self._step(alarm, "raise", text=text, active=True, raised_at=now(), **details)
 
     def worsen(self, kind: AlarmKind, subject: str | None, text: str) -> None:
-        """A further cause, which an acknowledgement of the first does not cover."""
+        """Raise the alarm again for a further cause, which its acknowledgement did not cover."""
         if (alarm := self.get(kind, subject)) and alarm.state == "acknowledged":
             self._step(alarm, "worsen", text=text, raised_at=now())
         else:
@@ -99,14 +100,14 @@ class Alarms:
         if alarm := self.get(kind, subject):
             self._change(alarm, **fields)
 
-    def learn(self, stored: Iterable[Alarm]) -> None:
-        """Alarms from before the start, which could not be read then."""
+    def load(self, stored: Iterable[Alarm]) -> None:
+        """Take in the stored alarms, except those that have been raised again since the start."""
         for alarm in stored:
             if alarm.id not in self._alarms:
                 self._announce(alarm)
 
     def notify(self, kind: AlarmKind, subject: str | None, text: str, **details: Any) -> None:
-        """Something that is already over. It stays listed until it is acknowledged."""
+        """Report something that is already over. It stays listed until it is acknowledged."""
         self.set(kind, subject, text, **details)
         self.set(kind, subject, None)
 
@@ -125,7 +126,7 @@ class Alarms:
                 suited = [alarm for alarm in chosen if (alarm.state, "ack") in _STEPS]
                 changed = [self._step(alarm, "ack", last_action=action) for alarm in suited]
             case "reset":
-                changed = self._reset([a for a in chosen if a.kind in LATCHING], action)
+                changed = self._reset([a for a in chosen if a.kind.latches], action)
             case "shelve":
                 changed = [self._shelve(chosen[0], action, minutes)]
             case "unshelve":
@@ -148,7 +149,7 @@ class Alarms:
         return [self._step(alarm, "reset", active=False, last_action=action) for alarm in alarms]
 
     def _shelve(self, alarm: Alarm, action: Action, minutes: float | None) -> Alarm:
-        if alarm.kind in LATCHING:
+        if alarm.kind.latches:
             raise Refused("an OBE verdict cannot be shelved; acknowledge it, then reset it")
         if minutes is None or not 0 < minutes <= MAX_SHELVE_MINUTES:
             raise Refused(f"shelve for more than 0 and at most {MAX_SHELVE_MINUTES} minutes")
@@ -176,4 +177,4 @@ class Alarms:
         self._alarms[alarm.id] = alarm
         if alarm.state == "normal":
             del self._alarms[alarm.id]
-        tell(self.listeners, alarm)
+        self._on_change(alarm)

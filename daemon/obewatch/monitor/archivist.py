@@ -4,96 +4,91 @@ import asyncio
 import json
 import shutil
 import sys
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from obewatch.core.calibration import Calibration
-from obewatch.core.messages import EventDocument, SelfTest
-from obewatch.core.settings.site import Config
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.messages import EventDocument
 from obewatch.core.units import NS
 from obewatch.engine.analysis import ReplayState
+from obewatch.engine.engine import Engine
 from obewatch.monitor import heap
 from obewatch.monitor.alarms import Alarms
-from obewatch.store.archive import write_archive
-from obewatch.store.folder import EVENTS
-from obewatch.store.journal import Journal
-from obewatch.store.ledger import Ledger
-from obewatch.store.outbox import Outbox, QueuedMessage
+from obewatch.monitor.documents import Documents
+from obewatch.monitor.event_log import EventLog
+from obewatch.monitor.self_tester import SelfTester
+from obewatch.store.archive import files_of, write_archive
+from obewatch.store.folder import ARCHIVE_ROUTE, EVENTS, REPORT_ROUTE, Stores
 
-ROUTE, REPORT_ROUTE = "archive", "report"
 RETRY_S = 2.0
 REPORT_TRIES, REPORT_LIMIT_S = 3, 600
-TIDY_S = 60
-TAIL_S = 5  # beyond the event's end, for any samples that the guard was holding then
+RETENTION_EVERY_S = 60
+TAIL_S = 5  # beyond the event's end, for samples that the glitch detector was still holding
 
 
 class Archivist:
     def __init__(
         self,
-        config: Config,
-        calibration: Calibration,
-        ledger: Ledger,
-        journal: Journal,
-        outbox: Outbox,
+        engine: Engine,
+        events: EventLog,
+        documents: Documents,
         alarms: Alarms,
+        stores: Stores,
+        self_tester: SelfTester,
     ) -> None:
-        self.error: str | None = None
-        self._alarms = alarms
-        self._config, self._calibration = config, calibration
-        self._ledger, self._journal, self._outbox = ledger, journal, outbox
+        self.error: str | None = None  # why a folder cannot be written just now
+        self._engine, self._events, self._documents = engine, events, documents
+        self._alarms, self._self_tester = alarms, self_tester
+        self._ledger, self._journal, self._outbox, self._folder = stores
 
-    def folder(self, event_id: str) -> Path:
-        return self._config.site.data_dir / EVENTS / event_id
+    def files(self, event_id: str) -> dict[str, Path]:
+        """By name: the miniSEED, manifest.json, event.json and, a little later, report.html."""
+        return files_of(self._folder / event_id) if self._events.summary(event_id) else {}
 
-    async def archive(
-        self,
-        newest: Callable[[str], Awaitable[EventDocument | None]],
-        self_test: Callable[[], Awaitable[SelfTest]],
-    ) -> NoReturn:
+    async def archive(self) -> NoReturn:
         while True:
-            letter = await self._outbox.next(ROUTE)
-            document = await self._ledger.retry_read(partial(newest, letter.kind))
-            if document and not document.open:  # or else it will close again
-                await self._write(letter, document, await self_test())
-                self._outbox.put(REPORT_ROUTE, letter.kind, "", vital=True)
-            self._outbox.done(letter)
+            job = await self._outbox.next(ARCHIVE_ROUTE)
+            document = await self._ledger.retry_read(partial(self._documents.newest, job.kind))
+            if document and not document.open:  # an open one is archived when it closes again
+                await self._write(document, ReplayState(**json.loads(job.payload)))
+                self._outbox.put(REPORT_ROUTE, job.kind, "", vital=True)
+            self._outbox.done(job)
             await asyncio.to_thread(heap.trim)
 
     async def report(self) -> NoReturn:
         while True:
-            letter = await self._outbox.next(REPORT_ROUTE)
+            job = await self._outbox.next(REPORT_ROUTE)
             for _ in range(REPORT_TRIES):
                 while self.error or self._ledger.error:
                     await asyncio.sleep(RETRY_S)
-                if (complaint := await _render(self.folder(letter.kind))) is None:
+                if (failure := await _render(self._folder / job.kind)) is None:
                     break
                 await asyncio.sleep(RETRY_S)
             else:
-                text = f"The report of {letter.kind} could not be made: {complaint}"
-                self._alarms.notify("storage", "report", text)
-            self._outbox.done(letter)
+                text = f"The report of {job.kind} could not be made: {failure}"
+                self._alarms.notify(AlarmKind.STORAGE, "report", text)
+            self._outbox.done(job)
 
-    async def tidy(self, forget: Callable[[str], object]) -> NoReturn:
-        storage = self._config.storage
+    async def apply_retention(self) -> NoReturn:
+        storage = self._engine.config.storage
         while True:
-            await asyncio.sleep(TIDY_S)
-            if not self._outbox.depths().get(ROUTE):  # an event may still need the old records
+            await asyncio.sleep(RETENTION_EVERY_S)
+            if not self._outbox.depths().get(ARCHIVE_ROUTE):  # or an event may need the records
                 await self._journal.prune(storage.journal_hours, storage.journal_max_mb)
             for event_id in await self._ledger.expired_events(storage.keep_cleared_days):
-                await asyncio.to_thread(shutil.rmtree, self.folder(event_id), ignore_errors=True)
+                await asyncio.to_thread(shutil.rmtree, self._folder / event_id, ignore_errors=True)
                 self._ledger.remove_event(event_id)
-                forget(event_id)
+                self._events.forget(event_id)
 
-    async def _write(
-        self, letter: QueuedMessage, document: EventDocument, self_test: SelfTest
-    ) -> None:
-        replica, folder = ReplayState(**json.loads(letter.payload)), self.folder(letter.kind)
-        span_ns = replica.start_s * NS, (replica.stop_s + TAIL_S) * NS
-        entries = await self._journal.retry_read(partial(self._journal.entries, *span_ns))
-        contents = document, replica, entries, self._config, self._calibration, self_test
+    async def _write(self, document: EventDocument, state: ReplayState) -> None:
+        self_test, folder = await self._self_tester.test(), self._folder / document.event_id
+        span_ns = state.start_s * NS, (state.stop_s + TAIL_S) * NS
+        records = await self._journal.retry_read(partial(self._journal.records, *span_ns))
+        sensors = self._engine.sensors.values()
+        calibration = {name: epochs for s in sensors for name, epochs in s.calibration.items()}
+        contents = document, state, records, self._engine.config, calibration, self_test
         while True:
             try:
                 await asyncio.to_thread(write_archive, folder, *contents)
@@ -118,12 +113,12 @@ async def _render(folder: Path) -> str | None:
         return str(error)
     try:
         async with asyncio.timeout(REPORT_LIMIT_S):
-            _, said = await process.communicate()
+            _, stderr = await process.communicate()
     except TimeoutError:
         return f"it took more than {REPORT_LIMIT_S} s"
     finally:
         with suppress(ProcessLookupError):
             process.kill()
         await process.wait()
-    lines = said.decode(errors="replace").strip().splitlines() or [f"exit {process.returncode}"]
+    lines = stderr.decode(errors="replace").strip().splitlines() or [f"exit {process.returncode}"]
     return lines[-1] if process.returncode else None

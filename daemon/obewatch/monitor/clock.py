@@ -6,7 +6,7 @@ TICK_S, MAX_STEP_S = 0.25, 0.5
 
 
 class Clock:
-    """Seconds for which we have been listening. What is replayed from the journal came at 0.
+    """Seconds for which the daemon has been listening. Records replayed from the journal get 0.
 
     While the process is frozen, data pile up unread. That must not count against a sensor, so
     the clock runs no more than a step past the last tick.
@@ -25,7 +25,7 @@ class Clock:
         return time.monotonic() - self._ticked_s
 
     def tick(self) -> float:
-        """Gives the real time since the last tick."""
+        """Returns the real time since the last tick."""
         elapsed_s = self.since_tick_s()
         self._at_tick_s += min(elapsed_s, MAX_STEP_S)
         self._ticked_s += elapsed_s

@@ -1,112 +1,172 @@
-"""Event documents: written off the alarm path, numbered, stored and sent, in order."""
+"""The event log: the one record of what has been announced about each event.
+
+The engine forgets an event soon after it closes, and may report one twice, as when old data are
+sent again or the journal is replayed. The log remembers every stored event, so it decides what is
+news. News changes the alarms and the OBE state at once, and queues a snapshot for its document.
+"""
 
 import asyncio
-import json
-import logging
-from collections import deque
-from collections.abc import Iterable
-from dataclasses import asdict
-from typing import NoReturn
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.event_summary import EventSummary
-from obewatch.core.messages import EventDocument
+from obewatch.core.messages import EventDocument, Obe, Verdict
+from obewatch.core.times import to_datetime, to_ns
 from obewatch.core.units import NS
-from obewatch.engine.analysis import ReplayState
-from obewatch.engine.event.document import describe
+from obewatch.engine.changes import Change, Closed, Exceeded, Late, Merged, Opened
+from obewatch.engine.engine import Engine
+from obewatch.engine.event.event import Event
 from obewatch.engine.event.snapshot import Snapshot
-from obewatch.monitor.archivist import ROUTE as ARCHIVE
-from obewatch.monitor.obe_state import ObeState
-from obewatch.monitor.verdicts import Verdicts
-from obewatch.store.ledger import Ledger
-from obewatch.store.outbox import Outbox
+from obewatch.monitor import verdict_alarms
+from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.late_spans import LateSpans
 
-HEAD_START_S = 0.003  # for `obe`, which is on its way to the broker
-MAX_RECENT = 4
 
-log = logging.getLogger(__name__)
+@dataclass
+class LoggedEvent:
+    """What has been announced about one event. Its newest document may be a moment behind."""
+
+    verdict: Verdict = "pending"
+    exceeded_ns: int | None = None
+    closed_samples: int | None = None  # how many samples it was closed on; None while it is open
+    advisory_raised: bool = False
+    document: EventSummary | None = None
 
 
 class EventLog:
-    def __init__(
-        self,
-        board: ObeState,
-        verdicts: Verdicts,
-        ledger: Ledger,
-        outbox: Outbox,
-        stored: Iterable[EventSummary],
-    ) -> None:
-        self.outlines = {outline.id: outline for outline in stored}
-        self.waiting: deque[Snapshot] = deque()
-        self.latest: EventDocument | None = None
-        self._board, self._verdicts, self._ledger, self._outbox = board, verdicts, ledger, outbox
-        self._recent: dict[str, EventDocument] = {}  # these need no disk
-        self._wake = asyncio.Event()
+    def __init__(self, engine: Engine, alarms: Alarms, on_open_events: Callable[[], None]) -> None:
+        self.open_events: dict[str, datetime] = {}  # when each was triggered
+        self.unwritten: deque[Snapshot] = deque()  # each waits for its document
+        self.has_unwritten = asyncio.Event()
+        self.late = LateSpans()
+        self._engine, self._alarms, self._on_open_events = engine, alarms, on_open_events
+        self._events: defaultdict[str, LoggedEvent] = defaultdict(LoggedEvent)
 
-    def learn(self, stored: Iterable[EventSummary]) -> None:
-        """Take up a ledger that was read late. It may have renumbered what we gave it."""
-        for outline in stored:
-            if outline.revision > self.outlines.setdefault(outline.id, outline).revision:
-                self.outlines[outline.id] = outline
-                self._recent.pop(outline.id, None)
+    def summary(self, event_id: str) -> EventSummary | None:
+        """Of the event's newest document."""
+        return self._events[event_id].document if event_id in self._events else None
 
-    def add(self, snapshot: Snapshot) -> None:
-        self.waiting.append(snapshot)
-        self._wake.set()
-
-    async def newest(self, event_id: str) -> EventDocument | None:
-        if (outline := self.outlines.get(event_id)) is None:
-            return None
-        return self._recent.get(event_id) or await self._ledger.revision(event_id, outline.revision)
+    def summaries(self) -> list[EventSummary]:
+        return [event.document for event in self._events.values() if event.document]
 
     def overlapping(self, start_s: int, stop_s: int) -> list[EventSummary]:
-        """Events of this time that stand by themselves."""
-        events = self.outlines.values()
+        """The events of this time that have not been merged into another."""
+        events = self.summaries()
         return [e for e in events if e.start_s < stop_s and start_s < e.stop_s and not e.merged]
 
-    async def run(self) -> NoReturn:
-        while True:
-            await self._wake.wait()
-            await asyncio.sleep(HEAD_START_S)
-            self._wake.clear()
-            while self.waiting:
-                await self._write(self.waiting[0])
-                self.waiting.popleft()
+    def apply(self, changes: list[Change]) -> None:
+        """Act on the engine's changes, and on an exceedance before all others."""
+        undocumented: dict[Event, None] = {}  # in order, with news of an event that is still open
+        for event in (change.event for change in changes if isinstance(change, Exceeded)):
+            assert event.exceeded_ns is not None
+            if self._exceed(event.id, event.trigger_ns, event.exceeded_ns):
+                undocumented[event] = None
+        for change in changes:
+            match change:
+                case Opened(event) if self.open(event):
+                    undocumented[event] = None
+                case Closed(event, snapshot):
+                    announced_ns = self._events[event.id].exceeded_ns or snapshot.announced_ns
+                    snapshot = replace(snapshot, announced_ns=announced_ns)
+                    if event in undocumented:
+                        del undocumented[event]
+                        self._queue(snapshot.as_open())
+                    self.close(snapshot)
+                case Merged(event):
+                    undocumented.pop(event, None)
+                    self.end(event.id)
+                case Late(start_ns, end_ns):
+                    self.late.add(start_ns // NS, end_ns // NS + 1)
+        for event in undocumented:
+            self._queue(self._engine.snapshot(event))
 
-    async def _write(self, snapshot: Snapshot) -> None:
-        document = await asyncio.to_thread(describe, snapshot)
-        self._issue(document)
-        self._verdicts.documented(document)
-        self.latest = document
-        if not document.open:
-            replica = json.dumps(asdict(ReplayState.of(snapshot)))
-            self._outbox.put(ARCHIVE, document.event_id, replica, vital=True)
-            for other in self.overlapping(snapshot.window.start_s, snapshot.window.stop_s):
-                within = snapshot.window.start_s <= other.trigger_ns // NS < snapshot.window.stop_s
-                if (
-                    within
-                    and other.id != document.event_id
-                    and (part := await self.newest(other.id))
-                ):
-                    self._issue(_merged(part, document))
-                    self._verdicts.ended(other.id)
+    def open(self, event: Event) -> bool:
+        """Whether this is news, which it is not if a closed event's data are being sent again."""
+        if is_news := self._events[event.id].closed_samples is None:
+            self.open_events[event.id] = to_datetime(event.trigger_ns)
+            self._on_open_events()
+        return is_news
 
-    def _issue(self, document: EventDocument) -> None:
-        event_id, origin = document.event_id, self._board.origin
-        document.revision = self.outlines[event_id].revision + 1 if event_id in self.outlines else 1
-        document.instance, document.drill = origin["instance"], origin["drill"]
-        self.outlines[event_id] = EventSummary.of(document)
-        self._ledger.add_revision(document)
-        self._recent.pop(event_id, None)
-        self._recent[event_id] = document
-        if len(self._recent) > MAX_RECENT:
-            del self._recent[next(iter(self._recent))]
-        state, reasons = "open" if document.open else "closed", "; ".join(document.reasons[:6])
-        log.info("event %s is %s, %s. %s", event_id, state, document.verdict, reasons)
-        self._board.tell(document)
+    def close(self, snapshot: Snapshot) -> bool:
+        """Whether this is news. A second closing is news only if it rests on more samples."""
+        event, rule = self._events[snapshot.event_id], self._engine.config.obe.rule
+        if (exceeded_ns := snapshot.exceeded_ns(rule)) is not None:
+            self._exceed(snapshot.event_id, snapshot.trigger_ns or 0, exceeded_ns)
+        if event.closed_samples is not None and snapshot.samples <= event.closed_samples:
+            return False
+        verdict_alarms.closed(self._alarms, snapshot, event.verdict)
+        event.verdict, event.exceeded_ns = snapshot.verdict(rule), exceeded_ns
+        event.closed_samples = snapshot.samples
+        self.end(snapshot.event_id)
+        self._queue(snapshot)
+        return True
 
+    def end(self, event_id: str) -> None:
+        """The event is no longer open, so its verdict latches and an operator can reset it."""
+        for kind in AlarmKind:
+            if kind.latches:
+                self._alarms.set(kind, event_id, None)
+        self.open_events.pop(event_id, None)
+        self._on_open_events()
 
-def _merged(part: EventDocument, whole: EventDocument) -> EventDocument:
-    reason = f"Late data show that this is a part of event {whole.event_id}"
-    verdict = "exceeded" if part.verdict == "exceeded" else whole.verdict
-    update = {"open": False, "merged_into": whole.event_id, "verdict": verdict, "reasons": [reason]}
-    return part.model_copy(update=update | {"exceeded_at": part.exceeded_at or whole.exceeded_at})
+    def advise(self, event_id: str, advisories: list[str]) -> None:
+        event = self._events[event_id]
+        if advisories and self._engine.config.advisory.alarm and not event.advisory_raised:
+            event.advisory_raised = True
+            self._alarms.notify(AlarmKind.ADVISORY, event_id, advisories[0], event_id=event_id)
+
+    def add_document(self, document: EventDocument) -> None:
+        """Give a new document its revision number."""
+        event = self._events[document.event_id]
+        document.revision = event.document.revision + 1 if event.document else 1
+        event.document = EventSummary.of(document)
+
+    def forget(self, event_id: str) -> None:
+        """Retention has removed the event. Its data, if sent again, are still not news."""
+        self._events[event_id].document = None
+
+    def load(self, stored: Iterable[EventSummary]) -> None:
+        """Take in the ledger's events. What has been announced since the start stands."""
+        for summary in stored:
+            samples = None if summary.open else summary.samples
+            announced = LoggedEvent(summary.verdict, summary.exceeded_ns, samples)
+            event = self._events.setdefault(summary.id, announced)
+            if event.document is None or summary.revision > event.document.revision:
+                event.document = summary
+
+    def adopt(self, obe: Obe) -> None:
+        """Take in a verdict that reached the broker just before a crash, but not the disk."""
+        for event in self._engine.open_events:
+            if event.id == obe.event_id and obe.exceeded_at:
+                self.apply(self._engine.prove(event, to_ns(obe.exceeded_at)))
+        known = self._events.get(obe.event_id or "", LoggedEvent())
+        if obe.event_id and known.verdict not in (obe.state, "exceeded"):
+            if obe.state == "exceeded":
+                times = obe.triggered_at or obe.time, obe.exceeded_at or obe.time
+                self._exceed(obe.event_id, *map(to_ns, times))
+            elif obe.state == "indeterminate" and not known.closed_samples:
+                text = "The OBE could not be decided, and the reasons were lost in a crash"
+                verdict_alarms.indeterminate(self._alarms, obe.event_id, obe.triggered_at, text)
+        self.end_orphans()
+
+    def end_orphans(self) -> None:
+        """Latch each verdict whose event the engine no longer has, so that it can be reset."""
+        still_open = {event.id for event in self._engine.open_events}
+        for alarm in self._alarms.verdicts():
+            if alarm.event_id and alarm.event_id not in still_open:
+                self.end(alarm.event_id)
+
+    def _exceed(self, event_id: str, trigger_ns: int, exceeded_ns: int) -> bool:
+        """Whether this is news."""
+        event = self._events[event_id]
+        if is_news := event.verdict != "exceeded":
+            event.verdict, event.exceeded_ns, event.closed_samples = "exceeded", exceeded_ns, None
+            verdict_alarms.exceeded(self._alarms, event_id, trigger_ns, exceeded_ns)
+        return is_news
+
+    def _queue(self, snapshot: Snapshot) -> None:
+        self.unwritten.append(snapshot)
+        self.has_unwritten.set()

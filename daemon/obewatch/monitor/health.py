@@ -1,75 +1,105 @@
-"""The rounds that notice what has not happened: silent sensors, lost links, a failing disk."""
+"""Raises the alarms for what has not happened: silent sensors, lost links, a failing disk."""
 
 import asyncio
 import shutil
 import time
-from collections.abc import Callable, Sequence
-from typing import NoReturn
+from datetime import timedelta
+from typing import NoReturn, Protocol
 
-from obewatch.core.messages import AlarmKind, Health
-from obewatch.core.times import now
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
+from obewatch.core.messages import Health, Origin
 from obewatch.engine import health
 from obewatch.engine.engine import Engine
 from obewatch.engine.health import Condition
-from obewatch.inputs.seedlink.client import SeedLinkClient
-from obewatch.monitor.obe_state import ObeState
-from obewatch.outputs.mqtt.publisher import Publisher
+from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.dispatcher import Dispatcher
+from obewatch.store.folder import Stores
 
 HEALTH_EVERY_S = 10.0
 DISK_EVERY_S = 5.0
 
 
+class Link(Protocol):
+    """A connection that the daemon keeps up, to a SeedLink server or to the broker."""
+
+    connections: int  # made since the start
+
+    @property
+    def connected(self) -> bool: ...
+
+    @property
+    def trouble(self) -> str | None:
+        """What an operator should be told if this lasts, or None while the link works."""
+
+
 class HealthMonitor:
     def __init__(
-        self,
-        engine: Engine,
-        board: ObeState,
-        clients: Sequence[SeedLinkClient],
-        publisher: Publisher | None,
-        storage_errors: Callable[[], Sequence[str | None]],
+        self, origin: Origin, engine: Engine, alarms: Alarms, stores: Stores, dispatcher: Dispatcher
     ) -> None:
         self.blind_s = 0.0
         self.blind_reason: str | None = None  # a cause other than the sensors
         self.conditions: dict[str, Condition] = {}
-        self._engine, self._config = engine, engine.config
-        self._board, self._alarms = board, board.alarms
-        self._clients, self._publisher, self._storage_errors = clients, publisher, storage_errors
-        self._up_at_s: dict[tuple[AlarmKind, str | None], float] = {}
-        self._examined_s = self._told_s = -HEALTH_EVERY_S
+        self.links: dict[tuple[AlarmKind, str | None], Link] = {}  # by their alarm
+        self._origin, self._engine, self._config = origin, engine, engine.config
+        self._alarms, self._stores, self._dispatcher = alarms, stores, dispatcher
+        self._worked_at_s: dict[Link, float] = {}
+        self._examined_s = self._sent_s = -HEALTH_EVERY_S
         self._alarmed: dict[str, Condition] = {}
         self._causes: dict[str, set[str]] = {}  # by sensor, since its alarm was raised
         self._every_s = min(engine.config.health.stale_after_s / 12, 1)
         self._low_space: str | None = None
 
-    def round(self, now_s: float) -> None:
+    def check(self, now_s: float, archive_error: str | None) -> None:
         self._alarms.expire(now())
         if now_s - self._examined_s >= self._every_s:
-            self._sensors(now_s)
-        for client in self._clients:
-            source = client.source
-            text = f"No link to the SeedLink server {source.address}"
-            self._link("source_down", source.name, None if client.connected else text, now_s)
-        if self._publisher:
-            self._link("broker_down", None, self._publisher.trouble, now_s)
-        errors = [error for error in self._storage_errors() if error]
-        text = f"The data folder cannot be written ({errors[0]})" if errors else ""
-        self._alarms.set("storage", None, text or None)
-        self._alarms.set("storage", "space", self._low_space)
+            self._check_sensors(now_s)
+        for alarm, link in self.links.items():
+            if (trouble := link.trouble) is None:
+                self._worked_at_s[link] = now_s
+            down_s = now_s - self._worked_at_s.setdefault(link, now_s)
+            # A link that comes straight back raises no alarm.
+            if trouble is None or down_s >= self._config.health.stale_after_s:
+                self._alarms.set(*alarm, trouble)
+        error = self._stores.ledger.error or self._stores.journal.error or archive_error
+        text = f"The data folder cannot be written ({error})" if error else None
+        self._alarms.set(AlarmKind.STORAGE, None, text)
+        self._alarms.set(AlarmKind.STORAGE, "space", self._low_space)
 
-    def heard_enough(self) -> bool:
-        """Whether enough free-field sensors have been usable since the start."""
+    def hold_blind(self, reason: str | None) -> None:
+        """Keep the site blind whatever its sensors do, or with None stop doing so."""
+        self.blind_reason = reason
+        if reason:
+            self._alarms.set(AlarmKind.BLIND, None, reason)
+
+    def report_downtime(self, seconds: float, how: str) -> None:
+        self.blind_s += seconds
+        since = f"{now() - timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S} UTC"
+        text = f"The monitor {how}: blind for {_duration_text(seconds)} from {since}"
+        self._alarms.notify(AlarmKind.DOWNTIME, None, text)
+
+    def clear_removed(self) -> None:
+        """Clear the stored alarms of sensors and links that the site file no longer has."""
+        sensors = {(AlarmKind.SENSOR_FAULT, name) for name in self._engine.sensors}
+        for kind in (AlarmKind.SENSOR_FAULT, AlarmKind.SOURCE_DOWN, AlarmKind.BROKER_DOWN):
+            for alarm in self._alarms.active(kind):
+                if (kind, alarm.subject) not in {*sensors, *self.links}:
+                    self._alarms.set(kind, alarm.subject, None)
+
+    def enough_voters_heard(self) -> bool:
+        """Whether enough free-field sensors have been usable at some time since the start."""
         heard = sum(s.votes and s.usable_at_s > 0 for s in self._engine.sensors.values())
         return heard >= self._config.obe.votes_needed
 
-    def health(self) -> Health:
+    def report(self) -> Health:
         wall_ns, sensors = time.time_ns(), self._engine.sensors
         described = [
             health.describe_health(sensors[name], condition, wall_ns)
             for name, condition in self.conditions.items()
         ]
-        return Health(**self._board.origin, time=now(), sensors=described)
+        return Health(**self._origin, time=now(), sensors=described)
 
-    async def watch_disk(self) -> NoReturn:
+    async def check_disk_space(self) -> NoReturn:
         folder, least_mb = self._config.site.data_dir, self._config.storage.min_free_mb
         while True:
             try:
@@ -79,19 +109,17 @@ class HealthMonitor:
                 self._low_space = f"The data folder cannot be reached: {error.strerror}"
             await asyncio.sleep(DISK_EVERY_S)
 
-    def _sensors(self, now_s: float) -> None:
+    def _check_sensors(self, now_s: float) -> None:
         config, sensors, wall_ns = self._config, self._engine.sensors, time.time_ns()
         conditions = {
             name: health.examine(s, config, now_s, wall_ns) for name, s in sensors.items()
         }
         needed = config.obe.votes_needed
-        if self.blind_reason:
-            self._alarms.set("blind", None, self.blind_reason)
-        elif health.usable_voters(sensors.values(), config, now_s) < needed:
-            self._alarms.set("blind", None, _blind_text(needed))
-        elif self.heard_enough():
-            self._alarms.set("blind", None, None)
-        if self._board.obe.blind:
+        if self.blind_reason or health.usable_voters(sensors.values(), config, now_s) < needed:
+            self._alarms.set(AlarmKind.BLIND, None, self.blind_reason or _blind_text(needed))
+        elif self.enough_voters_heard():
+            self._alarms.set(AlarmKind.BLIND, None, None)
+        if self._alarms.active(AlarmKind.BLIND):
             self.blind_s += now_s - max(self._examined_s, 0)
 
         for name, condition in conditions.items():
@@ -102,9 +130,9 @@ class HealthMonitor:
                 self._alarm_for(name, condition)
         changed = conditions != self.conditions
         self.conditions, self._examined_s = conditions, now_s
-        if changed or now_s - self._told_s >= HEALTH_EVERY_S:
-            self._told_s = now_s
-            self._board.tell(self.health())
+        if changed or now_s - self._sent_s >= HEALTH_EVERY_S:
+            self._sent_s = now_s
+            self._dispatcher.send(self.report())
 
     def _alarm_for(self, name: str, condition: Condition) -> None:
         problems = "; ".join(condition.problems(leaving_out="low_rate"))
@@ -114,32 +142,9 @@ class HealthMonitor:
         if problems:
             self._causes[name] = known | causes
             alarm = self._alarms.worsen if causes - known else self._alarms.set
-            alarm("sensor_fault", name, f"{name}: {problems}")
+            alarm(AlarmKind.SENSOR_FAULT, name, f"{name}: {problems}")
         else:
-            self._alarms.set("sensor_fault", name, None)
-
-    def _link(self, kind: AlarmKind, subject: str | None, text: str | None, now_s: float) -> None:
-        """A link that comes straight back is no alarm."""
-        if text is None:
-            self._up_at_s[kind, subject] = now_s
-            self._alarms.set(kind, subject, None)
-        elif (
-            now_s - self._up_at_s.setdefault((kind, subject), now_s)
-            >= self._config.health.stale_after_s
-        ):
-            self._alarms.set(kind, subject, text)
-
-    def forget_removed(self) -> None:
-        """Clear the stored alarms of things that the site file no longer has."""
-        present: dict[AlarmKind, set[str | None]] = {
-            "sensor_fault": set(self._engine.sensors),
-            "source_down": {client.source.name for client in self._clients},
-            "broker_down": {None} if self._publisher else set(),
-        }
-        for kind, subjects in present.items():
-            for alarm in self._alarms.active(kind):
-                if alarm.subject not in subjects:
-                    self._alarms.set(kind, alarm.subject, None)
+            self._alarms.set(AlarmKind.SENSOR_FAULT, name, None)
 
 
 def _blind_text(needed: int) -> str:
@@ -147,3 +152,10 @@ def _blind_text(needed: int) -> str:
         "No free-field sensor is" if needed == 1 else f"Fewer than {needed} free-field sensors are"
     )
     return f"{lack} usable: an earthquake now could not be judged"
+
+
+def _duration_text(seconds: float) -> str:
+    for unit, size_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size_s:
+            return f"{seconds / size_s:.1f} {unit}"
+    return f"{seconds:.0f} s"

@@ -4,6 +4,6 @@ import ctypes
 
 
 def trim() -> None:
-    """glibc keeps each thread's high-water mark until asked. Other C libraries need no asking."""
+    """glibc keeps freed memory until it is told to trim. Other C libraries lack the call."""
     if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         malloc_trim(ctypes.c_size_t(0))

@@ -1,37 +1,47 @@
-"""Each record's way in: decoded, judged, and only then kept."""
+"""The SeedLink clients' records: each is decoded, judged, and only then journalled."""
 
 import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
+from functools import partial
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.packet import Packet
-from obewatch.engine.changes import Change
 from obewatch.engine.engine import Engine
 from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, decode
+from obewatch.inputs.seedlink.client import SeedLinkClient
 from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.checkpoint import Checkpoint
 from obewatch.monitor.clock import Clock
-from obewatch.store.journal import Journal, JournalRecord
+from obewatch.monitor.event_log import EventLog
+from obewatch.store.folder import Stores
+from obewatch.store.journal import JournalRecord
 
-MAX_COMPLAINTS = 200
+MAX_LOGGED = 200  # different complaints about records
 
 log = logging.getLogger(__name__)
 
 
 class Intake:
     def __init__(
-        self,
-        engine: Engine,
-        journal: Journal,
-        clock: Clock,
-        alarms: Alarms,
-        on_changes: Callable[[list[Change]], None],
+        self, engine: Engine, events: EventLog, alarms: Alarms, stores: Stores, clock: Clock
     ) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()  # by source and outcome
-        self.arrived_s: float | None = None  # of the record that is being judged
-        self._engine, self._journal, self._clock = engine, journal, clock
-        self._alarms, self._on_changes = alarms, on_changes
+        self.arrived_s: float | None = None  # when the record that is being judged arrived
+        self.clients = [
+            SeedLinkClient(
+                source,
+                [sensor.id for sensor in engine.config.sensors_on(source)],
+                partial(self.take, source.name),
+                ends_ns=engine.ends_ns,
+            )
+            for source in engine.config.sources
+        ]
+        self.checkpoint = Checkpoint(engine, events, stores, self.clients)
+        stores.journal.before_batch = self.checkpoint.save
+        self._engine, self._events, self._alarms = engine, events, alarms
+        self._journal, self._clock = stores.journal, clock
         self._complaints: set[tuple[str, ...]] = set()
 
     def take(self, source: str, record: bytes) -> Packet | None:
@@ -63,21 +73,23 @@ class Intake:
                 await asyncio.sleep(0)
         for sensor in self._engine.sensors.values():
             for channel in sensor.channels.values():
-                channel.faults.recent.clear()  # they have had their alarms
+                channel.faults.recent.clear()  # the last process raised these alarms
 
     def _feed(self, packet: Packet, now_s: float) -> None:
         try:
             changes = self._engine.feed(packet, now_s)
         except Exception as error:
-            # Dying would be no cure: the journal would bring the same packet back at each start.
+            # A restart would not help: the journal would replay the same packet at each start.
             if self._is_new("engine", packet.channel):
                 log.exception("the engine failed on a packet of %s", packet.channel)
             text = f"The engine failed on a packet ({type(error).__name__}); see the log"
-            if not self._alarms.get("self_test", "engine"):
-                self._alarms.notify("self_test", "engine", text)
+            if not self._alarms.get(AlarmKind.SELF_TEST, "engine"):
+                self._alarms.notify(AlarmKind.SELF_TEST, "engine", text)
             changes = self._engine.take_changes()
         if changes:
-            self._on_changes(changes)
+            self._events.apply(changes)
+            for client in self.clients:  # or a backlog would keep the news from the outputs
+                client.yield_soon()
 
     def _skip(self, source: str, outcome: str, subject: str, what: str) -> None:
         self.counts[source, outcome] += 1
@@ -85,7 +97,7 @@ class Intake:
             log.warning("source %s: skipping %s; more like it are only counted", source, what)
 
     def _is_new(self, *complaint: str) -> bool:
-        new = complaint not in self._complaints and len(self._complaints) < MAX_COMPLAINTS
+        new = complaint not in self._complaints and len(self._complaints) < MAX_LOGGED
         if new:
             self._complaints.add(complaint)
         return new

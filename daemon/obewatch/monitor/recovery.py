@@ -1,31 +1,91 @@
-"""Takes up what was stored, if the disk would not give it at the start."""
+"""The one way back from disk: `load` the ledger, then `resume` the engine from the journal.
 
-from obewatch.monitor.alarms import Alarms
-from obewatch.monitor.event_log import EventLog
-from obewatch.monitor.reviser import Reviser
-from obewatch.monitor.verdicts import Verdicts
-from obewatch.store.journal import Journal
-from obewatch.store.ledger import Ledger
-from obewatch.store.outbox import Outbox
+The monitor always starts empty, and what was stored is merged into it. So if the disk does not
+answer at the start, monitoring begins without it, and `load` is simply repeated until it does.
+"""
 
+import asyncio
+import time
+from typing import TYPE_CHECKING
+
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.units import NS
+from obewatch.engine.channel.state import NEVER
+from obewatch.engine.event.timeline import MAX_REMEMBERED
+
+if TYPE_CHECKING:
+    from obewatch.monitor.monitor import Monitor
+
+WARM_UP_S = 30  # of data before an event, for the baseline
+LIVE_S = 60  # of data before the restart, beyond the pre-event time
 UNREAD = "The stored verdicts cannot be read, so an earlier exceedance may be hidden"
 
 
-async def read_ledger(
-    ledger: Ledger, alarms: Alarms, verdicts: Verdicts, book: EventLog, outbox: Outbox
-) -> None:
-    """Waits until it can. What has happened since the start comes before what was stored."""
-    outlines = await ledger.retry_read(ledger.outlines)
-    while not ledger.idle and await ledger.flush():  # a waiting revision may be renumbered
-        outlines = await ledger.retry_read(ledger.outlines)
-    verdicts.learn(outlines)
-    book.learn(outlines)
-    alarms.learn(await ledger.retry_read(ledger.alarms))
-    await ledger.retry_read(outbox.load)
+async def load(monitor: "Monitor") -> None:
+    """Merge in the ledger's events, alarms and unsent messages."""
+    ledger = monitor.stores.ledger
+    summaries = await ledger.summaries()
+    while not ledger.idle and await ledger.flush():  # the ledger may renumber a waiting revision
+        summaries = await ledger.summaries()
+    monitor.events.load(summaries)
+    monitor.alarms.load(await ledger.alarms())
+    await monitor.stores.outbox.load()
 
 
-async def read_journal(journal: Journal, spans: list[tuple[int, int]], reviser: Reviser) -> None:
-    """These events were resumed without their records."""
-    await journal.retry_read(journal.latest_ns)
-    for span in spans:
-        reviser.add(*span)
+async def resume(monitor: "Monitor") -> None:
+    """Bring the engine to where the last process left it, and report the time between."""
+    stores, uptime = monitor.stores, monitor.uptime
+    await _replay_journal(monitor, await monitor.intake.checkpoint.load())
+    for event in monitor.engine.open_events:
+        if event.id and not event.revising:
+            monitor.events.open(event)
+    _reconcile(monitor, UNREAD if stores.ledger.missed_reads else None)
+
+    if uptime.down_since_ns is not None:
+        how = "had crashed" if uptime.crashed else "was stopped"
+        monitor.health.report_downtime(max(time.time_ns() - uptime.down_since_ns, 0) / NS, how)
+    for store in (stores.ledger, stores.journal):
+        if store.set_aside:
+            text = f"{store.path.name} was damaged, and is set aside as {store.set_aside.name}"
+            monitor.alarms.notify(AlarmKind.STORAGE, store.path.name, text)
+
+
+async def retry(monitor: "Monitor") -> None:
+    """Read whatever the disk did not give at the start, as soon as it will."""
+    ledger, journal = monitor.stores.ledger, monitor.stores.journal
+    if monitor.health.blind_reason:
+        await ledger.retry_read(lambda: load(monitor))
+        _reconcile(monitor, None)
+    if ledger.missed_reads or journal.missed_reads:
+        # Events that were open were resumed without their records, so they are judged again.
+        spans = [(e.start_s, e.stop_s) for e in monitor.events.summaries() if e.open]
+        await journal.retry_read(journal.latest_ns)
+        for span in spans:
+            monitor.events.late.add(*span)
+    await asyncio.Future()
+
+
+def _reconcile(monitor: "Monitor", blind_reason: str | None) -> None:
+    """Stored alarms may be about events, sensors or links that no longer exist."""
+    monitor.events.end_orphans()
+    monitor.health.clear_removed()
+    monitor.health.hold_blind(blind_reason)
+
+
+async def _replay_journal(monitor: "Monitor", unsettled_s: int | None) -> None:
+    engine, journal = monitor.engine, monitor.stores.journal
+    events = [event for event in monitor.events.summaries() if not event.merged]
+    starts_s = [event.start_s for event in events if event.open]
+    if unsettled_s is not None:
+        starts_s.append(unsettled_s)
+    if (latest_ns := await journal.latest_ns()) is not None:
+        starts_s.append(latest_ns // NS - LIVE_S - engine.config.events.pre_event_s)
+    from_s = min(starts_s, default=NEVER // NS)
+    from_s = min([from_s, *(e.start_s for e in events if e.start_s < from_s < e.stop_s)])
+
+    closed = [event for event in events if not event.open][-MAX_REMEMBERED:]
+    # Of two open events that had been merged, the first to be restored is kept.
+    still_open = sorted((e for e in events if e.open), key=lambda e: e.exceeded_ns is None)
+    for event in closed + still_open:
+        engine.restore(event, data_follow=event.start_s >= from_s)
+    await monitor.intake.replay(await journal.records((from_s - WARM_UP_S) * NS, NEVER))

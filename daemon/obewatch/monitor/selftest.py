@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from obewatch.core.calibration import Epoch
+from obewatch.core.clock import now
 from obewatch.core.messages import EventDocument, SelfTest, SelfTestCheck
 from obewatch.core.packet import Packet
 from obewatch.core.settings.obe import Events, ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
-from obewatch.core.times import now
 from obewatch.core.units import GAL_PER_G, MS2_PER_G, NS
 from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine

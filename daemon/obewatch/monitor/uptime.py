@@ -1,23 +1,22 @@
-"""When we were last alive, so that time spent down can be reported as time blind."""
+"""When the daemon last ran, so that its downtime can be reported as time blind."""
 
 import json
 import time
 
 from obewatch.core.units import NS
-from obewatch.store.journal import Journal
-from obewatch.store.ledger import Ledger
+from obewatch.store.folder import Stores
 
 _KEY = "alive"
-# The ledger is synced to disk with each write, so it hears less often.
+# The ledger is synced to disk with each write, so it is written less often.
 JOURNAL_EVERY_S, LEDGER_EVERY_S = 1, 60
 
 
 class Uptime:
-    def __init__(self, ledger: Ledger, journal: Journal) -> None:
+    def __init__(self, stores: Stores) -> None:
         self.down_since_ns: int | None = None  # None on a first start
         self.crashed = False
-        self._ledger, self._journal = ledger, journal
-        self._beats_ns = {ledger: 0, journal: 0}
+        self._ledger, self._journal = stores.ledger, stores.journal
+        self._beats_ns = {stores.ledger: 0, stores.journal: 0}
 
     async def load(self) -> None:
         notes = [json.loads(text) for store in self._beats_ns if (text := await store.recall(_KEY))]
@@ -32,10 +31,3 @@ class Uptime:
             if stopped or abs(now_ns - self._beats_ns[store]) >= every_s * NS:
                 self._beats_ns[store] = now_ns
                 store.remember(_KEY, json.dumps({"time_ns": now_ns, "stopped": stopped}))
-
-
-def span_text(seconds: float) -> str:
-    for unit, size_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size_s:
-            return f"{seconds / size_s:.1f} {unit}"
-    return f"{seconds:.0f} s"

@@ -3,41 +3,56 @@
 import asyncio
 from typing import NoReturn
 
-from obewatch.core.messages import Jma, Origin
-from obewatch.core.times import now
+from obewatch.core.clock import now
+from obewatch.core.messages import Jma, Live, Origin, Traces
+from obewatch.engine import window
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.reasons import advisories
 from obewatch.engine.sensor import Sensor
-from obewatch.engine.window import live, measures
-from obewatch.monitor.verdicts import Verdicts
-from obewatch.outputs.mqtt.publisher import Publisher
+from obewatch.monitor.dispatcher import Dispatcher, LiveWindows
+from obewatch.monitor.event_log import EventLog
 
-PAUSE_S = 0.3  # on a backlog, seconds in between are passed over
-BATCH = 10  # messages sent together
-
-
-async def follow_windows(
-    engine: Engine, origin: Origin, verdicts: Verdicts, publisher: Publisher | None
-) -> NoReturn:
-    while True:
-        await asyncio.sleep(PAUSE_S)
-        names = list(engine.due)
-        for first in range(0, len(names), BATCH):
-            windows = []
-            for sensor in [engine.due.pop(name) for name in names[first : first + BATCH]]:
-                if sensor.common_second() not in (sensor.intensity.end_s, None):
-                    engine.refresh(sensor)
-                    windows.append(live(sensor, origin, now(), with_spectra=False))
-                    _advise(engine, sensor, verdicts)
-                    await asyncio.sleep(0)
-            if publisher and windows:
-                publisher.offer(filter(None, windows))
+PAUSE_S = 0.3  # on a backlog, the seconds in between are skipped
+BATCH = 10  # sensors whose messages are sent together
 
 
-def _advise(engine: Engine, sensor: Sensor, verdicts: Verdicts) -> None:
-    settings = engine.config.advisory
-    for event in engine.open_events if settings.alarm and sensor.votes else ():
-        if event.id:
-            jma = Jma(a0_gal=event.a0_gal.get(sensor.id))
-            flags = advisories(settings, jma, measures(sensor, event.start_s, event.stop_s))
-            verdicts.advise(event.id, [f"{sensor.id}: {flag}" for flag in flags])
+class SlidingWindows:
+    def __init__(
+        self, origin: Origin, engine: Engine, events: EventLog, dispatcher: Dispatcher
+    ) -> None:
+        self._origin, self._engine = origin, engine
+        self._events, self._dispatcher = events, dispatcher
+
+    def live(self, sensor_id: str, *, with_spectra: bool) -> Live | None:
+        """None before the sensor's first data."""
+        return window.live(
+            self._engine.sensors[sensor_id], self._origin, now(), with_spectra=with_spectra
+        )
+
+    def traces(self, sensor_id: str, points: int) -> Traces | None:
+        return window.traces(self._engine.sensors[sensor_id], self._origin, now(), points)
+
+    async def run(self) -> NoReturn:
+        engine = self._engine
+        while True:
+            await asyncio.sleep(PAUSE_S)
+            names = list(engine.due)
+            for first in range(0, len(names), BATCH):
+                windows = []
+                for sensor in [engine.due.pop(name) for name in names[first : first + BATCH]]:
+                    if sensor.common_second() not in (sensor.intensity.end_s, None):
+                        engine.refresh(sensor)
+                        windows.append(self.live(sensor.id, with_spectra=False))
+                        self._advise(sensor)
+                        await asyncio.sleep(0)
+                if windows:
+                    self._dispatcher.send(LiveWindows([*filter(None, windows)]))
+
+    def _advise(self, sensor: Sensor) -> None:
+        settings = self._engine.config.advisory
+        for event in self._engine.open_events if settings.alarm and sensor.votes else ():
+            if event.id:
+                jma = Jma(a0_gal=event.a0_gal.get(sensor.id))
+                measures = window.measures(sensor, event.start_s, event.stop_s)
+                flags = advisories(settings, jma, measures)
+                self._events.advise(event.id, [f"{sensor.id}: {flag}" for flag in flags])

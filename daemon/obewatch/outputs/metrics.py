@@ -1,23 +1,24 @@
 """Prometheus metrics, read off the daemon's state at each scrape so that packets pay nothing."""
 
+import asyncio
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import get_args
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple, get_args
 
 from prometheus_client import Histogram, Metric, generate_latest
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import (
-    Alarm,
     EventDocument,
     Health,
     Jma,
-    Live,
     Measures,
     Obe,
     ObeStateName,
-    SelfTest,
 )
+from obewatch.monitor.dispatcher import Delivered, News
+from obewatch.monitor.monitor import Monitor
 from obewatch.version import __version__
 
 Figure = tuple[str, tuple[str, ...], float]  # a name from CATALOGUE, its label values, a value
@@ -67,79 +68,113 @@ LATENCY = "packet_to_publish_seconds"
 LATENCY_HELP = "From a packet that changes the OBE state to the broker's acknowledgement of it."
 
 
-class Latency:
-    def __init__(self) -> None:
+class _Exposition(NamedTuple):
+    """What prometheus-client renders."""
+
+    families: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return self.families
+
+
+class Metrics:
+    def __init__(self, monitor: Monitor) -> None:
         buckets = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10)
-        self.histogram = Histogram(LATENCY, LATENCY_HELP, buckets=buckets, registry=None)
-        self._last: tuple[Obe, float] | None = None
+        self._latency = Histogram(LATENCY, LATENCY_HELP, buckets=buckets, registry=None)
+        self._monitor = monitor
+        self._timed: tuple[Obe, float] | None = None  # a state, and when its packet arrived
 
-    def caused(self, obe: Obe, arrived_s: float) -> None:
-        self._last = obe, arrived_s
+    def hear(self, news: News) -> None:
+        if isinstance(news, Obe) and (arrived_s := self._monitor.intake.arrived_s) is not None:
+            self._timed = news, arrived_s
+        elif isinstance(news, Delivered) and self._timed and self._timed[0] is news.message:
+            self._latency.observe(time.perf_counter() - self._timed[1])
+            self._timed = None
 
-    def published(self, obe: Obe) -> None:
-        if self._last and self._last[0] is obe:
-            self.histogram.observe(time.perf_counter() - self._last[1])
-            self._last = None
+    async def render(self) -> bytes:
+        monitor, figures = self._monitor, list[Figure]()
+        for sensor_id in monitor.engine.sensors:
+            if live := monitor.windows.live(sensor_id, with_spectra=False):
+                figures += _measures(sensor_id, "live", live.jma, live.components)
+            await asyncio.sleep(0)  # a packet that is waiting goes first
+        event = await monitor.documents.open_event() or monitor.documents.latest
+        figures += [*_state_figures(monitor), *_traffic_figures(monitor)]
+        # These come from messages that no longer change, so the thread can work them out.
+        later = chain(_event_figures(event), _health_figures(monitor.health.report()))
+        return await asyncio.to_thread(self._text, chain(figures, later))
 
-
-@dataclass(frozen=True)
-class Scrape:
-    obe: Obe
-    event: EventDocument | None  # the open one, or else the last
-    windows: Sequence[Live]
-    health: Health
-    alarms: Sequence[Alarm]
-    self_test: SelfTest | None
-    figures: Sequence[Figure]
-    latency: Latency
-
-    def collect(self) -> Iterator[Metric]:
-        # Under other names, a drill can fire no real rule.
-        prefix, site = "obewatch_drill_" if self.obe.drill else "obewatch_", {"site": self.obe.site}
+    def _text(self, figures: Iterable[Figure]) -> bytes:
+        origin = self._monitor.origin
+        # A drill's metrics have other names, so that they can fire no real rule.
+        prefix = "obewatch_drill_" if origin["drill"] else "obewatch_"
+        site = {"site": origin["site"]}
         families = {
             name: Metric(prefix + name.removesuffix("_total"), text, _kind(name))
             for name, (_, text) in CATALOGUE.items()
         }
-        for name, values, value in _figures(self):
+        for name, values, value in figures:
             labels = dict(zip(CATALOGUE[name][0], values, strict=True))
             families[name].add_sample(prefix + name, site | labels, value)
-        yield from families.values()
-
         latency = Metric(prefix + LATENCY, LATENCY_HELP, "histogram")
-        for family in self.latency.histogram.collect():
+        for family in self._latency.collect():
             for sample in family.samples:
                 if not sample.name.endswith("_created"):
                     latency.add_sample(prefix + sample.name, site | sample.labels, sample.value)
-        yield latency
-
-
-def render(reading: Scrape) -> bytes:
-    return generate_latest(reading)
+        return generate_latest(_Exposition([*families.values(), latency]))
 
 
 def _kind(name: str) -> str:
     return "counter" if name.endswith("_total") else "gauge"
 
 
-def _figures(reading: Scrape) -> Iterator[Figure]:
-    obe, event = reading.obe, reading.event
-    yield from reading.figures
+def _state_figures(monitor: Monitor) -> Iterator[Figure]:
+    obe = monitor.obe
     yield "build_info", (__version__,), 1
     yield "obe_exceeded", (), obe.state == "exceeded"
     yield from (("obe_state", (state,), obe.state == state) for state in get_args(ObeStateName))
     yield "blind", (), obe.blind
-    yield "event_open", (), bool(event and event.open)
-    for alarm in reading.alarms:
+    yield "blind_seconds_total", (), monitor.health.blind_s
+    yield "storage_ok", (), not monitor.alarms.active(AlarmKind.STORAGE)
+    verdicts = [event.verdict for event in monitor.events.summaries() if not event.merged]
+    for verdict in ("exceeded", "not_exceeded", "indeterminate"):
+        yield "events", (verdict,), verdicts.count(verdict)
+    for alarm in monitor.alarms.all():
         if alarm.active and alarm.state != "shelved":
             yield "alarm_active", (alarm.kind, alarm.subject or "", alarm.severity), 1
-    if reading.self_test:
-        yield "self_test_passed", (), reading.self_test.passed
-        yield "self_test_timestamp_seconds", (), reading.self_test.time.timestamp()
-    for live in reading.windows:
-        yield from _measures(live.sensor, "live", live.jma, live.components)
+    if self_test := monitor.self_tester.result:
+        yield "self_test_passed", (), self_test.passed
+        yield "self_test_timestamp_seconds", (), self_test.time.timestamp()
+
+
+def _traffic_figures(monitor: Monitor) -> Iterator[Figure]:
+    for client in monitor.intake.clients:
+        source = (client.source.name,)
+        yield "source_connected", source, client.connected
+        yield "source_connections_total", source, client.connections
+        for outcome in ("accepted", "corrupt", "not_waveform", "unknown_channel"):
+            count = monitor.intake.counts[client.source.name, outcome]
+            count += client.corrupt_frames if outcome == "corrupt" else 0
+            yield "records_total", (*source, outcome), count
+    for sensor in monitor.engine.sensors.values():
+        for name, channel in sensor.channels.items():
+            for kind in ("gaps", "overlaps", "duplicates"):
+                yield f"{kind}_total", (sensor.id, name), channel.counts[kind]
+    if broker := monitor.health.links.get((AlarmKind.BROKER_DOWN, None)):
+        yield "mqtt_connected", (), broker.connected
+        yield "mqtt_connections_total", (), broker.connections
+    for route, depth in monitor.stores.outbox.depths().items():
+        yield "outbox_messages", (route,), depth
+        yield "outbox_dropped_total", (route,), monitor.stores.outbox.dropped[route]
+
+
+def _event_figures(event: EventDocument | None) -> Iterator[Figure]:
+    yield "event_open", (), bool(event and event.open)
     for result in event.sensors if event else ():
         yield from _measures(result.id, "event", result.jma, result.components)
-    for sensor in reading.health.sensors:
+
+
+def _health_figures(health: Health) -> Iterator[Figure]:
+    for sensor in health.sensors:
         yield "sensor_usable", (sensor.id, sensor.role), sensor.usable
         for channel in sensor.channels:
             ids = sensor.id, channel.id

@@ -18,6 +18,7 @@ from obewatch.core.settings.obe import Events, ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site, Storage
 from obewatch.errors import InputError
 from obewatch.groundmotion.simulation import simulate
+from obewatch.outputs.web.server import WebServer
 from obewatch.rehearsal.runner import COUNTS_PER_G, LOOPBACK, Stage, Track, free_port
 
 SENSOR, RATE_HZ = "XX.DEMO..HN", 200
@@ -32,8 +33,9 @@ async def demo(speed: float, *, exit_when_done: bool) -> None:
         stage = Stage(_tracks(), speed, after_s=QUIET_S)
         _say("Starting the daemon. The first start compiles its kernels, which takes some seconds.")
         with tempfile.TemporaryDirectory(prefix="obewatch-demo-") as folder:
-            async with stage.daemon(_config(Path(folder), port), drill=False) as running:
-                _say(f"Dashboard: http://{LOOPBACK}:{running.port}/#token={running.token}")
+            async with stage.daemon(_config(Path(folder), port), drill=False) as daemon:
+                web = daemon.output(WebServer)
+                _say(f"Dashboard: http://{web.address}/#token={web.token}")
                 _say(f"MQTT broker: {LOOPBACK}:{port}, topics under obewatch/demo/a/")
                 quakes = " and then ".join(f"M {m} at {km:g} km" for m, km in EARTHQUAKES)
                 _say(f"Playing {quakes}, at {speed:g} times real speed.\n")

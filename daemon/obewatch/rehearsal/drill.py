@@ -10,13 +10,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from obewatch.core.messages import Alarm, EventDocument, Obe
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.messages import Alarm, EventDocument
 from obewatch.core.settings.connections import Http
 from obewatch.core.settings.site import Config
-from obewatch.monitor.alarms import LATCHING
+from obewatch.monitor.dispatcher import Delivered, News
+from obewatch.monitor.monitor import Monitor
+from obewatch.outputs.paging.pager import Pager
+from obewatch.outputs.web.server import WebServer
 from obewatch.rehearsal.runner import Stage, Track
-from obewatch.service.daemon import Daemon
-from obewatch.store.folder import EVENTS
+from obewatch.store.folder import ARCHIVE_ROUTE, EVENTS, REPORT_ROUTE
 
 PAGES_S = 30  # for the last pages to go out
 REPORT_S = 120
@@ -50,32 +53,31 @@ class Drill:
             folder = Path(name)
             site = self.config.site.model_copy(update={"data_dir": folder})
             update = {"site": site, "http": Http(listen=self.listen)}
-            async with stage.daemon(self.config.model_copy(update=update), drill=True) as running:
-                daemon, address = running.daemon, f"{self.listen.rpartition(':')[0]}:{running.port}"
-                self.say(f"Dashboard: http://{address}/#token={running.token}")
-                self.say(f"To acknowledge: obewatch ack --config {_site_file(folder, address)}")
-                _follow(daemon, stage, outcome)
+            async with stage.daemon(self.config.model_copy(update=update), drill=True) as daemon:
+                monitor, web = daemon.monitor, daemon.output(WebServer)
+                self.say(f"Dashboard: http://{web.address}/#token={web.token}")
+                self.say(f"To acknowledge: obewatch ack --config {_site_file(folder, web.address)}")
+                _follow(monitor, stage, outcome)
                 playing = asyncio.create_task(stage.play())
                 try:
-                    await self._conduct(daemon, stage, outcome)
+                    await self._conduct(monitor, stage, outcome)
                 finally:
-                    await daemon.pager.finish(PAGES_S)
+                    await daemon.output(Pager).finish(PAGES_S)
                     playing.cancel()
-                    outcome.missed = _missed(daemon, outcome)
-                    outcome.failed = bool(_failures(daemon))
+                    outcome.missed = _missed(monitor, outcome)
+                    outcome.failed = bool(_failures(monitor))
                 if self.out:
-                    await _until(lambda: not _jobs(daemon), REPORT_S)
+                    await _until(lambda: not _jobs(monitor), REPORT_S)
                     with suppress(FileNotFoundError):
                         shutil.copytree(folder / EVENTS, self.out, dirs_exist_ok=True)
 
-    async def _conduct(self, daemon: Daemon, stage: Stage, outcome: DrillResult) -> None:
+    async def _conduct(self, monitor: Monitor, stage: Stage, outcome: DrillResult) -> None:
         await stage.over.wait()
         await asyncio.sleep(0.5)  # the last packets are on their way
-        await _until(lambda: not daemon.engine.open_events and not daemon.book.waiting)
+        await _until(lambda: not monitor.engine.open_events and not monitor.events.unwritten)
 
         def unanswered() -> bool:
-            alarms = (alarm for kind in LATCHING for alarm in daemon.alarms.active(kind))
-            return any("unacknowledged" in alarm.state for alarm in alarms)
+            return any("unacknowledged" in alarm.state for alarm in monitor.alarms.verdicts())
 
         if unanswered() and self.wait_s:
             self.say(f"Waiting up to {self.wait_s / 60:g} min for an acknowledgement")
@@ -92,8 +94,8 @@ def _site_file(folder: Path, address: str) -> Path:
     return path
 
 
-def _follow(daemon: Daemon, stage: Stage, outcome: DrillResult) -> None:
-    def hear(news: object) -> None:
+def _follow(monitor: Monitor, stage: Stage, outcome: DrillResult) -> None:
+    def hear(news: News) -> None:
         if isinstance(news, EventDocument):
             for step, moment in (("trigger", news.triggered_at), ("proof", news.exceeded_at)):
                 if moment:
@@ -101,35 +103,29 @@ def _follow(daemon: Daemon, stage: Stage, outcome: DrillResult) -> None:
             if not news.open:
                 outcome.events.append(news)
                 outcome.note(f"event closed as {news.verdict}")
-        elif isinstance(news, Alarm) and news.kind in LATCHING:
+        elif isinstance(news, Alarm) and news.kind.latches:
             outcome.note("alarm")
             if news.last_action:
                 outcome.note(f"acknowledgement by {news.last_action.by}")
+        elif isinstance(news, Delivered):
+            if isinstance(news.message, Alarm) and news.message.kind.latches:
+                outcome.note(f"page by {news.route}")
+            elif news.message.state in ("exceeded", "indeterminate"):
+                outcome.note("publication")
 
-    def published(obe: Obe) -> None:
-        if obe.state in ("exceeded", "indeterminate"):
-            outcome.note("publication")
-
-    def paged(route: str, alarm: Alarm) -> None:
-        if alarm.kind in LATCHING:
-            outcome.note(f"page by {route}")
-
-    daemon.board.listeners.append(hear)
-    daemon.pager.delivered.append(paged)
-    if daemon.publisher:
-        daemon.publisher.published.append(published)
+    monitor.dispatcher.add(hear)
 
 
-def _failures(daemon: Daemon) -> list[str]:
-    texts = [alarm.text for alarm in daemon.alarms.active("paging_failed")]
-    trouble = daemon.publisher.trouble if daemon.publisher else None
-    return [*texts, trouble] if trouble else texts
+def _failures(monitor: Monitor) -> list[str]:
+    texts = [alarm.text for alarm in monitor.alarms.active(AlarmKind.PAGING_FAILED)]
+    broker = monitor.health.links.get((AlarmKind.BROKER_DOWN, None))
+    return [*texts, broker.trouble] if broker and broker.trouble else texts
 
 
-def _missed(daemon: Daemon, outcome: DrillResult) -> list[str]:
+def _missed(monitor: Monitor, outcome: DrillResult) -> list[str]:
     if "trigger" not in outcome.steps:
         return ["The shaking never reached the trigger level"]
-    missed = _failures(daemon)
+    missed = _failures(monitor)
     if "alarm" in outcome.steps:
         for step in ("publication", "page", "acknowledgement"):
             if not any(taken.startswith(step) for taken in outcome.steps):
@@ -137,8 +133,8 @@ def _missed(daemon: Daemon, outcome: DrillResult) -> list[str]:
     return missed
 
 
-def _jobs(daemon: Daemon) -> int:
-    return sum(daemon.outbox.depths().get(route, 0) for route in ("archive", "report"))
+def _jobs(monitor: Monitor) -> int:
+    return sum(monitor.stores.outbox.depths().get(r, 0) for r in (ARCHIVE_ROUTE, REPORT_ROUTE))
 
 
 async def _until(condition: Callable[[], bool], limit_s: float | None = None) -> None:

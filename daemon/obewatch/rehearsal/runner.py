@@ -20,7 +20,7 @@ from obewatch.core.units import NS
 from obewatch.engine.channel.segment import runs_of
 from obewatch.inputs.miniseed import encode
 from obewatch.rehearsal.replay.server import ReplayServer
-from obewatch.service.run import RunningDaemon, served
+from obewatch.service.daemon import Daemon, open_daemon
 
 COUNTS_PER_G = 2**21
 NOISE_G = 2e-5
@@ -47,7 +47,7 @@ class Stage:
         self._began_s, self._start_s = 0.0, 0
 
     @asynccontextmanager
-    async def daemon(self, config: Config, *, drill: bool) -> AsyncIterator[RunningDaemon]:
+    async def daemon(self, config: Config, *, drill: bool) -> AsyncIterator[Daemon]:
         """A daemon with these settings, but this stage as its only source. It is ready."""
         calibration: dict[str, Calibration] = {
             sensor.id: {
@@ -66,16 +66,16 @@ class Stage:
                 "sensors": [s.model_copy(update={"source": None}) for s in config.sensors],
                 "health": config.health.model_copy(update={"late_after_s": late_s}),
             }
-            async with served(
+            async with open_daemon(
                 config.model_copy(update=update), calibration, drill=drill
-            ) as running:
-                task = asyncio.create_task(running.daemon.run(stop))
+            ) as daemon:
+                task = asyncio.create_task(daemon.run(stop))
                 # If the daemon dies, so does whatever is waiting for it.
                 host = asyncio.current_task()
                 task.add_done_callback(lambda _: stop.is_set() or (host and host.cancel()))
                 try:
-                    await running.daemon.ready.wait()
-                    yield running
+                    await daemon.monitor.ready.wait()
+                    yield daemon
                 finally:
                     stop.set()
                     await task

@@ -4,15 +4,13 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
 from obewatch.errors import ObewatchError
+from obewatch.monitor.monitor import Job
 
 PAUSE_S = 1.0
 MAX_FAILURES, WITHIN_S = 5, 60
-
-Job = Callable[[], Awaitable[object]]
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,20 @@ import logging
 import os
 import socket
 
+from obewatch.core.messages import Obe
+from obewatch.monitor.dispatcher import News, Output
+
 log = logging.getLogger(__name__)
+
+
+class StatusLine(Output):
+    """Shows the OBE state in `systemctl status`."""
+
+    name = "the status line"
+
+    def hear(self, news: News) -> None:
+        if isinstance(news, Obe):
+            notify(f"STATUS=OBE {news.state}")
 
 
 def notify(message: str) -> None:

@@ -37,19 +37,19 @@ class DatabaseFormat:
     pragmas: str = ""
 
 
-def connect(path: Path, form: DatabaseFormat, *, create: bool = True) -> sqlite3.Connection:
+def connect(path: Path, schema: DatabaseFormat, *, create: bool = True) -> sqlite3.Connection:
     """Open a file at the present version. Each migration happens whole, or not at all."""
     mode = "rwc" if create else "rw"  # SQLite falls back to reading where it may not write
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=2)
     try:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version > len(form.migrations):
+        if version > len(schema.migrations):
             raise InputError(
                 f"{path} has format {version}, and this obewatch knows up to "
-                f"{len(form.migrations)}; run the newer release, or restore a backup"
+                f"{len(schema.migrations)}; run the newer release, or restore a backup"
             )
-        connection.executescript(form.pragmas)
-        for number, script in enumerate(form.migrations[version:], version + 1):
+        connection.executescript(schema.pragmas)
+        for number, script in enumerate(schema.migrations[version:], version + 1):
             connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
     except BaseException:
         connection.close()
@@ -57,10 +57,10 @@ def connect(path: Path, form: DatabaseFormat, *, create: bool = True) -> sqlite3
     return connection
 
 
-def query(path: Path, form: DatabaseFormat, sql: str, *values: object) -> list[Any]:
+def query(path: Path, schema: DatabaseFormat, sql: str, *values: object) -> list[Any]:
     """Read from a file that a daemon may be writing."""
     try:
-        with closing(connect(path, form, create=False)) as connection:
+        with closing(connect(path, schema, create=False)) as connection:
             return connection.execute(sql, values).fetchall()
     except sqlite3.Error as error:
         raise StorageError(f"cannot read {path}: {error}") from None
@@ -72,13 +72,13 @@ class Database:
     What is written in one turn of the event loop is committed together.
     """
 
-    def __init__(self, path: Path, form: DatabaseFormat, *, delay_s: float) -> None:
+    def __init__(self, path: Path, schema: DatabaseFormat, *, batch_s: float = 0) -> None:
         self.path = path
         self.error: str | None = None
         self.set_aside: Path | None = None  # where a damaged file was moved
         self.dropped = 0
-        self.missed_reads = 0  # of a file that may have held the answer
-        self._form, self._delay_s = form, delay_s
+        self.missed_reads = 0  # reads that failed, of a file that may have held the answer
+        self._schema, self._batch_s = schema, batch_s
         self._waiting: deque[Statement] = deque()
         self._state: dict[str, str] = {}
         self._wake = asyncio.Event()
@@ -115,7 +115,7 @@ class Database:
         return rows or []
 
     async def retry_read(self, reading: Callable[[], Awaitable[Result]]) -> Result:
-        """Repeat some reading until the disk has answered all of it."""
+        """Repeat `reading` until the disk has answered every read that it makes."""
         while True:
             before, result = self.missed_reads, await reading()
             if self.missed_reads == before:
@@ -143,7 +143,7 @@ class Database:
     async def run(self) -> NoReturn:
         while True:
             await self._wake.wait()
-            await asyncio.sleep(self._delay_s)
+            await asyncio.sleep(self._batch_s)
             self._wake.clear()
             while not await self.flush():
                 await asyncio.sleep(RETRY_S)
@@ -159,7 +159,7 @@ class Database:
     def _execute(self, batch: list[Statement]) -> list[Any] | None:
         """One transaction. Gives the last statement's rows, or None if it failed."""
         try:
-            self._connection = connection = self._connection or connect(self.path, self._form)
+            self._connection = connection = self._connection or connect(self.path, self._schema)
             with connection:
                 for sql, alike in groupby(batch, itemgetter(0)):
                     *earlier, last = (values for _, values in alike)

@@ -1,22 +1,44 @@
-"""The data folder: one daemon at a time, and the token that only its user can read."""
+"""The data folder: its stores, its lock against a second daemon, and the operators' token."""
 
 import fcntl
 import logging
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from obewatch.errors import InputError
+from obewatch.store.journal import Journal
+from obewatch.store.ledger import Ledger
+from obewatch.store.outbox import Outbox
 
 EVENTS, TOKEN = "events", "token"
+ARCHIVE_ROUTE, REPORT_ROUTE = "archive", "report"  # in the outbox, for folders yet to be written
 
 log = logging.getLogger(__name__)
 
 
+class Stores(NamedTuple):
+    ledger: Ledger
+    journal: Journal
+    outbox: Outbox
+    events_folder: Path
+
+
+@asynccontextmanager
+async def open_stores(folder: Path) -> AsyncIterator[Stores]:
+    async with AsyncExitStack() as stack:
+        stack.enter_context(_claim(folder))
+        ledger, journal = Ledger(folder), Journal(folder)
+        stack.push_async_callback(ledger.close)
+        stack.push_async_callback(journal.close)
+        yield Stores(ledger, journal, Outbox(ledger), folder / EVENTS)
+
+
 @contextmanager
-def claim(folder: Path) -> Iterator[None]:
+def _claim(folder: Path) -> Iterator[None]:
     """The lock is on the folder itself: it needs no write, and it ends with the process."""
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,7 @@
 import asyncio
 import struct
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,9 +37,9 @@ class JournalRecord(NamedTuple):
 
 class Journal(Database):
     def __init__(self, folder: Path) -> None:
-        super().__init__(folder / FILE_NAME, FORMAT, delay_s=BATCH_S)
-        # Asked with each batch, so that what it gives is on disk only if the records are.
-        self.bookmarks: Callable[[], Mapping[str, str]] = dict
+        super().__init__(folder / FILE_NAME, FORMAT, batch_s=BATCH_S)
+        # Called for each batch, so that what it `remember`s reaches the disk only with the records.
+        self.before_batch: Callable[[], None] = lambda: None
         self._entries: list[JournalRecord] = []
 
     def add(self, entry: JournalRecord) -> None:
@@ -54,13 +54,12 @@ class Journal(Database):
             )
             span_ns = min(e.start_ns for e in entries), max(e.end_ns for e in entries)
             self.write("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?)", time.time(), *span_ns, blob)
-            for key, value in self.bookmarks().items():
-                self.remember(key, value)
+            self.before_batch()
             if self.error:
-                self._shed()
+                self._drop_oldest()
         return await super().flush()
 
-    async def entries(self, start_ns: int, end_ns: int) -> list[JournalRecord]:
+    async def records(self, start_ns: int, end_ns: int) -> list[JournalRecord]:
         """The records that overlap this time, in the order in which they came."""
         ids = await self.read(
             "SELECT id FROM batches WHERE end_ns > ? AND start_ns < ? ORDER BY id", start_ns, end_ns
@@ -99,7 +98,7 @@ class Journal(Database):
     def _unwritten(self) -> Iterator[tuple[Any, ...]]:
         return (values for sql, values in self._waiting if sql.startswith("INSERT"))
 
-    def _shed(self) -> None:
+    def _drop_oldest(self) -> None:
         """While the disk is out, the newest records wait in memory."""
         size = sum(len(values[-1]) for values in self._unwritten())
         while size > MAX_WAITING_MB * 2**20:

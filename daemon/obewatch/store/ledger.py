@@ -35,7 +35,7 @@ FORMAT = DatabaseFormat(
     pragmas="PRAGMA synchronous = FULL",
 )
 
-OUTLINES = f"SELECT {', '.join(EventSummary._fields)} FROM events ORDER BY start_s"
+SUMMARIES = f"SELECT {', '.join(EventSummary._fields)} FROM events ORDER BY start_s"
 REVISION = "SELECT document FROM revisions WHERE event_id = ? AND revision = ?"
 REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
 
@@ -54,11 +54,10 @@ def stored_events(folder: Path, event_id: str | None, revision: int | None) -> l
 
 class Ledger(Database):
     def __init__(self, folder: Path) -> None:
-        # The delay lets a verdict reach the broker before the disk thread wakes.
-        super().__init__(folder / FILE_NAME, FORMAT, delay_s=0.005)
+        super().__init__(folder / FILE_NAME, FORMAT)
 
     def add_revision(self, document: EventDocument) -> None:
-        """If its number is taken, as after a start that could not read us, it gets the next."""
+        """If its number is taken, as after a start on an unreadable disk, it gets the next."""
         self.write(
             "INSERT INTO revisions SELECT ?1, n, json_set(?3, '$.revision', n) FROM (SELECT"
             " max(?2, coalesce(max(revision), 0) + 1) AS n FROM revisions WHERE event_id = ?1)",
@@ -75,8 +74,8 @@ class Ledger(Database):
             *EventSummary.of(document),
         )
 
-    async def outlines(self) -> list[EventSummary]:
-        return [EventSummary(*row) for row in await self.read(OUTLINES)]
+    async def summaries(self) -> list[EventSummary]:
+        return [EventSummary(*row) for row in await self.read(SUMMARIES)]
 
     async def revision(self, event_id: str, number: int) -> EventDocument | None:
         rows = await self.read(REVISION, event_id, number)

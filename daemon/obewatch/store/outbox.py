@@ -33,41 +33,41 @@ class Outbox:
         self._last_id = 0
 
     async def load(self) -> None:
-        """Stored letters go before any that have been put since."""
+        """Stored messages go before any that have been put since."""
         for row in await self._ledger.read("SELECT * FROM outbox ORDER BY id DESC"):
-            letters = self._routes[(letter := QueuedMessage(*row)).route]
-            if not letters or letter.id < letters[0].id:
-                letters.appendleft(letter)
-                self._arrivals[letter.route].set()
-            self._last_id = max(self._last_id, letter.id)
+            messages = self._routes[(message := QueuedMessage(*row)).route]
+            if not messages or message.id < messages[0].id:
+                messages.appendleft(message)
+                self._arrivals[message.route].set()
+            self._last_id = max(self._last_id, message.id)
 
     def put(self, route: str, kind: str, payload: str, *, vital: bool = False) -> None:
-        """A full route drops its oldest letter that is not vital."""
-        letters = self._routes[route]
-        if len(letters) >= MAX_WAITING and (
-            spare := next((letter for letter in letters if not letter.vital), None)
+        """A full route drops its oldest message that is not vital."""
+        messages = self._routes[route]
+        if len(messages) >= MAX_WAITING and (
+            minor := next((message for message in messages if not message.vital), None)
         ):
-            self.done(spare)
+            self.done(minor)
             self.dropped[route] += 1
             if self.dropped[route] == 1:
                 log.error("%d messages wait for %s; dropping old minor ones", MAX_WAITING, route)
         # From the clock, so that ids stay apart even if the file could not be read at start.
         self._last_id = max(self._last_id + 1, time.time_ns())
-        letters.append(letter := QueuedMessage(self._last_id, route, kind, payload, vital))
-        self._ledger.write("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", *letter)
+        messages.append(message := QueuedMessage(self._last_id, route, kind, payload, vital))
+        self._ledger.write("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", *message)
         self._arrivals[route].set()
 
     async def next(self, route: str) -> QueuedMessage:
-        """The oldest letter on the route, once there is one."""
+        """The oldest message on the route, once there is one."""
         while not self._routes[route]:
             self._arrivals[route].clear()
             await self._arrivals[route].wait()
         return self._routes[route][0]
 
-    def done(self, letter: QueuedMessage) -> None:
+    def done(self, message: QueuedMessage) -> None:
         with suppress(ValueError):  # it was dropped while it was being sent
-            self._routes[letter.route].remove(letter)
-        self._ledger.write("DELETE FROM outbox WHERE id = ?", letter.id)
+            self._routes[message.route].remove(message)
+        self._ledger.write("DELETE FROM outbox WHERE id = ?", message.id)
 
     def depths(self) -> dict[str, int]:
-        return {route: len(letters) for route, letters in self._routes.items()}
+        return {route: len(messages) for route, messages in self._routes.items()}

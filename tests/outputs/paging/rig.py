@@ -9,13 +9,16 @@ import urllib.request
 from contextlib import asynccontextmanager, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from obewatch.core.messages import Action, Origin
-from obewatch.core.times import now
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
+from obewatch.core.messages import Action
 from obewatch.inputs.site_file.loader import load_config
-from obewatch.monitor.alarms import Alarms
+from obewatch.monitor import recovery
+from obewatch.monitor.dispatcher import Delivered
+from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.paging.pager import Pager
-from obewatch.store.ledger import Ledger
-from obewatch.store.outbox import Outbox
+from obewatch.outputs.paging.routes import check_routes
+from obewatch.store.folder import open_stores
 from tests.support.needs import ROOT, free_port, listening, program, wait_for
 
 SECRET = "hunter2-do-not-print"
@@ -139,13 +142,19 @@ def site_file(folder, paging, instance="a", name="plant"):
 class Station:
     """As much of a daemon as paging can see."""
 
-    def __init__(self, pager, alarms, outbox):
-        self.pager, self.alarms, self.outbox, self.delivered = pager, alarms, outbox, []
-        pager.delivered.append(lambda route, alarm: self.delivered.append((route, alarm.id)))
+    def __init__(self, monitor):
+        self.pager, self.alarms, self.outbox = Pager(monitor), monitor.alarms, monitor.stores.outbox
+        self.delivered = []
+        monitor.dispatcher.add(self.pager.hear)
+        monitor.dispatcher.add(self._hear)
+
+    def _hear(self, news):
+        if isinstance(news, Delivered):
+            self.delivered.append((news.route, news.message.id))
 
     def exceed(self, event_id="plant-20250101T000000Z"):
-        self.alarms.set("obe_exceeded", event_id, "CAV is above 0.16", event_id=event_id)
-        self.alarms.set("obe_exceeded", event_id, None)
+        self.alarms.set(AlarmKind.OBE_EXCEEDED, event_id, "CAV is above 0.16", event_id=event_id)
+        self.alarms.set(AlarmKind.OBE_EXCEEDED, event_id, None)
 
     def act(self, action, target="all", minutes=None):
         self.alarms.act(
@@ -161,19 +170,15 @@ class Station:
 @asynccontextmanager
 async def station(folder, paging, instance="a", *, drill=False, name="plant"):
     config = load_config(site_file(folder, paging, instance, name))
-    config.paging.check()
-    origin = Origin(site=name, instance=instance, drill=drill)
-    (folder / instance).mkdir(exist_ok=True)
-    ledger = Ledger(folder / instance)
-    alarms, outbox = Alarms(origin, await ledger.alarms()), Outbox(ledger)
-    alarms.listeners.append(ledger.add_alarm_change)
-    await outbox.load()
-    pager = Pager(config, origin, alarms, outbox, ledger)
-    running = asyncio.create_task(pager.run())
-    try:
-        yield Station(pager, alarms, outbox)
-    finally:
-        running.cancel()
-        with suppress(asyncio.CancelledError):
-            await running
-        await ledger.close()
+    check_routes(config)
+    async with open_stores(folder / instance) as stores:
+        monitor = Monitor(config, {}, stores, drill=drill)
+        await recovery.load(monitor)
+        made = Station(monitor)
+        running = asyncio.create_task(made.pager.run())
+        try:
+            yield made
+        finally:
+            running.cancel()
+            with suppress(asyncio.CancelledError):
+                await running

@@ -4,6 +4,7 @@ import json
 import pytest
 import trustme
 
+from obewatch.core.alarm_kinds import AlarmKind
 from tests.outputs.paging.rig import SECRET, Alertmanager, station, until
 
 QUICK_LAPSE = [("resolve_timeout: 5m", "resolve_timeout: 2s")]
@@ -18,7 +19,7 @@ def pages(webhook):
 async def occurrences(webhook, daemon, expected):
     """Those that were paged. A last page, raised once they are in, shows none is on its way."""
     await until(lambda: len(pages(webhook)) >= expected, f"{expected} pages")
-    daemon.alarms.set("self_test", None, "the marker")
+    daemon.alarms.set(AlarmKind.SELF_TEST, None, "the marker")
     await until(lambda: any("SelfTest" in page["alertname"] for page in pages(webhook)))
     return sorted(page["occurrence"] for page in pages(webhook) if "occurrence" in page)
 
@@ -91,7 +92,7 @@ async def test_an_alert_lasts_until_both_daemons_let_go(tmp_path, stopped_alertm
 async def test_what_came_and_went_while_it_was_down_still_pages(tmp_path, stopped_alertmanager):
     server = stopped_alertmanager
     async with station(tmp_path, server.route()) as a:
-        a.alarms.notify("downtime", None, "Not running for 11 days")
+        a.alarms.notify(AlarmKind.DOWNTIME, None, "Not running for 11 days")
         failed = await until(lambda: a.alarms.get("paging_failed", "am"))
         assert "connection refused" in failed.text
     with server.running(edits=[("group_wait: 30s", "group_wait: 0s")]):
@@ -124,7 +125,7 @@ async def test_a_shelved_alarm_lapses_and_pages_when_it_is_back(tmp_path, stoppe
     server = stopped_alertmanager
     with server.running(edits=QUICK_LAPSE):
         async with station(tmp_path, server.route()) as a:
-            a.alarms.set("sensor_fault", "XX.A..HN", "stuck")
+            a.alarms.set(AlarmKind.SENSOR_FAULT, "XX.A..HN", "stuck")
             await until(lambda: server.alerts(subject="XX.A..HN", severity="warning"))
             a.act("shelve", "sensor_fault:XX.A..HN", 60)
             await until(lambda: not server.alerts(), "the alert to lapse")

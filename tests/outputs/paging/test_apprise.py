@@ -10,8 +10,9 @@ from datetime import timedelta
 
 import pytest
 
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
 from obewatch.core.messages import Origin
-from obewatch.core.times import now
 from obewatch.inputs.site_file.loader import load_config
 from obewatch.outputs.paging.apprise_route import ApprisePages
 from tests.outputs.paging.rig import SECRET, apprise_route, site_file, station, until
@@ -41,7 +42,7 @@ async def test_one_page_for_each_earthquake(tmp_path, webhook):
 async def test_severities_choose_the_routes(tmp_path, webhook):
     routes = apprise_route(tmp_path, webhook, "sms", 'severities = ["critical"]')
     async with station(tmp_path, routes + apprise_route(tmp_path, webhook, "mail")) as a:
-        a.alarms.notify("downtime", None, "Not running for 8 s")
+        a.alarms.notify(AlarmKind.DOWNTIME, None, "Not running for 8 s")
         await a.settle()
         a.exceed()
         await a.settle()
@@ -55,7 +56,7 @@ async def test_severities_choose_the_routes(tmp_path, webhook):
 async def test_a_flood_is_one_page(tmp_path, webhook):
     async with station(tmp_path, apprise_route(tmp_path, webhook, "sms")) as a:
         for number in range(500):
-            a.alarms.set("sensor_fault", f"XX.S{number}..HN", "no data")
+            a.alarms.set(AlarmKind.SENSOR_FAULT, f"XX.S{number}..HN", "no data")
         await a.settle()
     (page,) = webhook.got("sms")
     assert "And 495 more." in page["message"]
@@ -99,7 +100,7 @@ async def test_a_hung_warning_does_not_hold_up_an_exceedance(tmp_path, webhook):
     released = threading.Event()
     webhook.answers["sms"] = lambda: released.wait(30) and 200
     async with station(tmp_path, apprise_route(tmp_path, webhook, "sms")) as a:
-        a.alarms.set("storage", None, "The disk is full")
+        a.alarms.set(AlarmKind.STORAGE, None, "The disk is full")
         await until(lambda: webhook.tries)
         del webhook.answers["sms"]
         a.exceed()
@@ -124,7 +125,7 @@ async def test_a_silent_gateway_is_given_up_on(tmp_path, webhook, monkeypatch):
 async def test_shelving_stops_a_page_that_waits(tmp_path, webhook):
     webhook.answers["sms"] = 503
     async with station(tmp_path, apprise_route(tmp_path, webhook, "sms")) as a:
-        a.alarms.set("blind", None, "No sensor can vote")
+        a.alarms.set(AlarmKind.BLIND, None, "No sensor can vote")
         await until(lambda: webhook.tries)
         a.act("shelve", "blind", 10)
         await a.settle()
@@ -141,7 +142,7 @@ async def test_escalation_survives_restarts_and_happens_once(tmp_path, webhook, 
     routes += apprise_route(tmp_path, webhook, "manager", "escalate_after_min = 10")
     async with station(tmp_path, routes) as a:
         a.exceed("ignored")
-        a.alarms.set("blind", None, "No sensor can vote")
+        a.alarms.set(AlarmKind.BLIND, None, "No sensor can vote")
         await a.settle()
         a.act("ack", "blind")
     for minutes, escalations in [(9, 0), (11, 1), (60, 1)]:
@@ -212,7 +213,7 @@ async def test_a_drill_by_mail_says_so_and_text_stays_text(tmp_path):
         (tmp_path / "mail.url").write_text(url)
         route = '[[paging.apprise]]\nname = "mail"\nurl_file = "mail.url"'
         async with station(tmp_path, route, drill=True, name="월성 <1>") as drill:
-            drill.alarms.set("blind", None, "<b>R&D</b>\r\nBcc: other@plant.example")
+            drill.alarms.set(AlarmKind.BLIND, None, "<b>R&D</b>\r\nBcc: other@plant.example")
             await drill.pager.finish(30)
     (mail,) = mails
     assert mail["Subject"] == "DRILL: Seismic monitoring is BLIND at 월성 <1>"
@@ -226,10 +227,11 @@ async def test_a_drill_by_mail_says_so_and_text_stays_text(tmp_path):
 
 def test_without_routes_no_library_is_loaded(tmp_path):
     script = (
-        "import sys, pathlib, obewatch.outputs.paging.pager as pager;"
+        "import sys, pathlib, obewatch.outputs.paging.pager;"
         "import obewatch.inputs.site_file.loader as loader;"
-        "config = loader.load_config(pathlib.Path(sys.argv[1])); config.paging.check();"
-        "pager.Pager(config, {'drill': False}, None, None, None);"
+        "from obewatch.outputs.paging.routes import check_routes, open_routes;"
+        "config = loader.load_config(pathlib.Path(sys.argv[1])); check_routes(config);"
+        "list(open_routes(config.paging, None));"
         "print({'apprise', 'aiohttp', 'requests'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, site_file(tmp_path, "")]

@@ -1,11 +1,11 @@
 from datetime import timedelta
-from typing import get_args
 
 import pytest
 
-from obewatch.core.messages import AlarmKind, Origin, Severity
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
+from obewatch.core.messages import Origin
 from obewatch.core.settings import paging
-from obewatch.core.times import now
 from obewatch.monitor.alarms import Alarms
 from obewatch.outputs.paging import wording
 from obewatch.outputs.paging.alertmanager import labels_of
@@ -18,8 +18,8 @@ MANAGER = paging.AppriseRoute(name="manager", url_env="X", escalate_after_min=10
 
 
 def alarm(kind="blind", subject=None, raised_min=0, **fields):
-    alarms = Alarms(Origin(site="plant", instance="a", drill=False))
-    alarms.set(kind, subject, "text")
+    alarms = Alarms(Origin(site="plant", instance="a", drill=False), lambda _: None)
+    alarms.set(AlarmKind(kind), subject, "text")
     raised_at = START + timedelta(minutes=raised_min)
     return alarms.all()[0].model_copy(update={"raised_at": raised_at, **fields})
 
@@ -67,12 +67,8 @@ def test_the_count_of_earthquakes_begins_again_only_after_a_quiet_hour(monkeypat
     assert occurrences.number(third) == 1
 
 
-@pytest.mark.parametrize("kind", get_args(AlarmKind))
+@pytest.mark.parametrize("kind", AlarmKind)
 def test_every_kind_has_words_and_labels_that_two_daemons_share(kind):
     a, b = (alarm(kind, f"{id}:SSE", event_id=id, instance=id) for id in ("e-59", "e-00"))
     assert labels_of(a, Occurrences()) == labels_of(b, Occurrences())
     assert wording.title(a).endswith(" at plant")
-
-
-def test_settings_know_every_severity():
-    assert get_args(paging.Severity) == get_args(Severity)

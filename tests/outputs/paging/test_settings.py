@@ -1,7 +1,7 @@
 import pytest
 
+from obewatch.cli._site import load_site
 from obewatch.errors import InputError
-from obewatch.inputs.site_file.loader import load_config
 from tests.outputs.paging.rig import SECRET, site_file
 
 RUNNABLE = """
@@ -19,7 +19,7 @@ URL = f"json://me:{SECRET}@127.0.0.1:1/"
 
 def mistake(folder, paging):
     with pytest.raises(InputError) as caught:
-        load_config(site_file(folder, RUNNABLE + paging), for_daemon=True)
+        load_site(site_file(folder, RUNNABLE + paging))
     assert SECRET not in str(caught.value)
     return str(caught.value)
 
@@ -71,6 +71,6 @@ def test_a_bad_url_is_refused_without_being_shown(tmp_path, caplog, capfd, conte
 def test_a_url_saved_on_windows(tmp_path):
     (tmp_path / "sms.url").write_bytes(f"\ufeff{URL}\r\n".encode())
     path = site_file(tmp_path, f'{RUNNABLE}{APPRISE}url_file = "sms.url"')
-    config = load_config(path, for_daemon=True)
+    config, _ = load_site(path)
     assert config.paging.apprise[0].url() == URL
     assert SECRET not in config.model_dump_json()

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from obewatch.core.clock import now
 from obewatch.core.messages import SelfTest
 from obewatch.core.settings.connections import Mqtt, Source
 from obewatch.core.settings.obe import SpectrumTable
 from obewatch.core.settings.site import SensorSettings
-from obewatch.core.times import now
 from obewatch.outputs.report import page
 from obewatch.outputs.report.page import report_html
 from tests.outputs.report.rig import COUNTS_PER_G, SENSOR, evidence, shaking, site, with_gap

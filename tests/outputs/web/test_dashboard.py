@@ -17,7 +17,7 @@ AS_A_DRILL = """
 import functools, sys
 from obewatch.cli import main
 from obewatch.service import run
-run.served = functools.partial(run.served, drill=True)
+run.open_daemon = functools.partial(run.open_daemon, drill=True)
 sys.argv = sys.argv[3:]
 main()
 """

@@ -1,16 +1,14 @@
 """Settings for paging operators."""
 
 import re
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from obewatch.core.alarm_kinds import Severity
 from obewatch.core.settings.connections import Secured
 from obewatch.core.settings.fields import Address, Location, Name, Section, read_secret
 from obewatch.errors import InputError
-
-Severity = Literal["critical", "warning"]
 
 
 def _link(url: str) -> str:
@@ -52,11 +50,6 @@ class AlertmanagerRoute(RouteSettings, Secured):
             raise InputError("the token must be one word of ASCII; HTTP can send nothing else")
         return token
 
-    def check(self) -> None:
-        self.password()
-        self.token()
-        self.tls_context()
-
 
 class AppriseRoute(RouteSettings):
     url_file: Location | None = None
@@ -76,11 +69,6 @@ class AppriseRoute(RouteSettings):
     def url(self) -> str:
         return (read_secret("url", self.url_file, self.url_env) or "").strip()
 
-    def check(self) -> None:
-        from obewatch.outputs.paging.apprise_route import load_service
-
-        load_service(self)
-
 
 class Paging(Section):
     dashboard_url: Annotated[str, AfterValidator(_link)] | None = None
@@ -97,17 +85,3 @@ class Paging(Section):
         if later and len(later) == len(names):
             raise ValueError("every route has escalate_after_min; add one that pages at once")
         return self
-
-    def check(self) -> None:
-        """Read every secret and certificate that paging will need. Nothing is sent."""
-        lists: dict[str, Sequence[AlertmanagerRoute | AppriseRoute]] = {
-            "alertmanager": self.alertmanager,
-            "apprise": self.apprise,
-        }
-        for key, routes in lists.items():
-            for number, route in enumerate(routes, 1):
-                try:
-                    route.check()
-                except InputError as error:
-                    joint = "." if re.match(r"\w+: ", str(error)) else ": "
-                    raise InputError(f"{key}[{number}]{joint}{error}") from None

@@ -71,6 +71,14 @@ class SeedLinkClient:
         """A snapshot, by `NET_STA`, that covers every record for which `on_record` has returned."""
         return self._resume.positions()
 
+    @property
+    def trouble(self) -> str | None:
+        return None if self.connected else f"No link to the SeedLink server {self.source.address}"
+
+    def resume_from(self, positions: dict[str, Position]) -> None:
+        """Take up the `positions` of an earlier process. Call it before `run`."""
+        self._bookmarks = ResumePositions(self._sensor_ids, positions)
+
     def yield_soon(self) -> None:
         """Let other tasks finish something urgent before the next record of a backlog.
 

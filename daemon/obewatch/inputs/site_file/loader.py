@@ -3,7 +3,8 @@
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,19 @@ from obewatch.inputs.unit_names import require_g_per
 
 MAX_SITE_FILE_MB = 4
 
+Checks = Mapping[str, Callable[[Config], None]]  # by section
+
 # Text pasted from a document, or typed in Korean or Japanese, has other spaces around its keys.
 _WIDE_SPACE = re.compile(
     r"^[ \xa0\u3000]+|[ \xa0\u3000]+(?==|#|$)|(?<==)[ \xa0\u3000]+", re.MULTILINE
 )
 
 
-def load_config(path: Path, *, for_daemon: bool = False) -> Config:
-    """The settings in a site file. `for_daemon` also asks for all that running needs."""
+def load_config(path: Path, *, for_daemon: bool = False, checks: Checks | None = None) -> Config:
+    """The settings in a site file. `for_daemon` also asks for all that running needs.
+
+    `checks` are for sections that only their own output can verify. Each raises InputError.
+    """
     text = read_text(path, MAX_SITE_FILE_MB, "a site file")
     try:
         document = tomllib.loads(_WIDE_SPACE.sub(lambda spaces: " " * len(spaces[0]), text))
@@ -34,7 +40,7 @@ def load_config(path: Path, *, for_daemon: bool = False) -> Config:
     try:
         config = _validate(document, path.absolute().parent)
         if for_daemon:
-            _check_can_run(config)
+            _check_can_run(config, checks or {})
     except Mistake as mistake:
         line = line_of(mistake.key, text)
         place = f"{path}, line {line}" if line else str(path)
@@ -59,7 +65,7 @@ def _validate(document: dict[str, Any], folder: Path) -> Config:
     return config
 
 
-def _check_can_run(config: Config) -> None:
+def _check_can_run(config: Config, checks: Checks) -> None:
     nearest = next(filter(os.path.exists, [config.site.data_dir, *config.site.data_dir.parents]))
     if not nearest.is_dir():
         raise Mistake(("site", "data_dir"), f"{nearest} is a file; name a folder")
@@ -73,14 +79,14 @@ def _check_can_run(config: Config) -> None:
                 ("sources", index),
                 f'no sensor uses it; give a sensor source = "{source.name}", or remove it',
             )
-    for key, read in _secrets(config):
+    for key, read in _secrets(config, checks):
         try:
             read()
         except InputError as error:
             raise Mistake.within(key, str(error)) from None
 
 
-def _secrets(config: Config) -> Iterator[tuple[Key, Callable[[], object]]]:
+def _secrets(config: Config, checks: Checks) -> Iterator[tuple[Key, Callable[[], object]]]:
     """Everything that the daemon will read from other files or the environment."""
     for index, source in enumerate(config.sources):
         for read in (source.password, source.token, source.tls_context):
@@ -89,5 +95,5 @@ def _secrets(config: Config) -> Iterator[tuple[Key, Callable[[], object]]]:
         yield ("mqtt",), config.mqtt.password
         yield ("mqtt",), config.mqtt.tls_context
     yield ("http",), config.http.token
-    if check := getattr(config.paging, "check", None):
-        yield ("paging",), check
+    for section, check in checks.items():
+        yield (section,), partial(check, config)

@@ -19,10 +19,10 @@ Answer = Callable[[str | None], None]  # told why the broker refused, or None if
 
 _Result = TypeVar("_Result")
 
-_FIVE_S = 2.0  # some brokers never answer a version that they do not know
+_V5_TIMEOUT_S = 2.0  # some brokers never answer a version that they do not know
 _HEADER_BYTES = 10
 _UNSUPPORTED_VERSION = 0x84
-_AT_ONCE = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+_NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 _CORK = getattr(socket, "TCP_CORK", 4)  # TCP_NOPUSH, where it is not Linux
 
 _library_log = logging.getLogger(__name__)
@@ -37,22 +37,22 @@ class _NoAnswer(aiomqtt.MqttError):
 async def connect(
     settings: Mqtt, identifier: str | None = None, will: aiomqtt.Will | None = None
 ) -> AsyncIterator["Connection"]:
-    """By MQTT 5 where it can: under 3.1.1, a broker acknowledges even what it throws away."""
+    """Prefer MQTT 5, because under 3.1.1 a broker acknowledges even what it discards."""
     make, auto = partial(Connection, settings, identifier, will), settings.protocol == "auto"
     async with AsyncExitStack() as stack:
         try:
-            link = make(five=settings.protocol != 3, patience_s=_FIVE_S if auto else None)
+            link = make(mqtt5=settings.protocol != 3, timeout_s=_V5_TIMEOUT_S if auto else None)
             await stack.enter_async_context(link)
         except (_NoAnswer, MqttConnectError) as error:
             if not auto or getattr(error, "rc", _UNSUPPORTED_VERSION) != _UNSUPPORTED_VERSION:
                 raise
-            link = await stack.enter_async_context(make(five=False))
+            link = await stack.enter_async_context(make(mqtt5=False))
         link.timeout = settings.keepalive_s
         yield link
 
 
 class Connection(aiomqtt.Client):
-    """Use each once: a used client would send again what had failed."""
+    """Use each only once, because a reused client sends its failed messages again."""
 
     def __init__(
         self,
@@ -60,8 +60,8 @@ class Connection(aiomqtt.Client):
         identifier: str | None,
         will: aiomqtt.Will | None,
         *,
-        five: bool,
-        patience_s: float | None = None,
+        mqtt5: bool,
+        timeout_s: float | None = None,
     ) -> None:
         super().__init__(
             settings.host,
@@ -71,13 +71,13 @@ class Connection(aiomqtt.Client):
             tls_context=settings.tls_context(),
             identifier=identifier,
             will=will,
-            protocol=aiomqtt.ProtocolVersion.V5 if five else aiomqtt.ProtocolVersion.V311,
+            protocol=aiomqtt.ProtocolVersion.V5 if mqtt5 else aiomqtt.ProtocolVersion.V311,
             keepalive=settings.keepalive_s,
-            timeout=patience_s or settings.keepalive_s,
-            socket_options=_AT_ONCE,
+            timeout=timeout_s or settings.keepalive_s,
+            socket_options=_NO_DELAY,
             logger=_library_log,
         )
-        self.refused: dict[str, str] = {}  # why, for each topic whose last message was
+        self.refused: dict[str, str] = {}  # the reason, for each topic whose last message failed
         self._awaited: dict[int, tuple[str, Answer | None]] = {}
         self._largest: int | None = None
         self._sending = False
@@ -111,13 +111,13 @@ class Connection(aiomqtt.Client):
             self._await_writable()
 
     async def deliver(self, topic: str, payload: str) -> str | None:
-        """At QoS 1. Gives why the broker refused it, if it did."""
+        """Publish at QoS 1. Returns why the broker refused the message, or None if it took it."""
         answers: asyncio.Queue[str | None] = asyncio.Queue()
         self.send(topic, payload, 1, answer=answers.put_nowait)
         return await answers.get()
 
-    def send_fleeting(self, messages: Iterable[tuple[str, str]]) -> None:
-        """At QoS 0 and in one TCP segment, which wakes the broker once; dropped on a full link."""
+    def send_batch(self, messages: Iterable[tuple[str, str]]) -> None:
+        """Publish at QoS 0 in one TCP segment. On a congested link, the messages are dropped."""
         if isinstance(connection := self._client.socket(), socket.socket) and not self.congested:
             with suppress(OSError):  # the link has gone, which its reader will notice
                 connection.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
@@ -130,14 +130,14 @@ class Connection(aiomqtt.Client):
             return await super().__aenter__()
         except BaseException as error:
             silent = type(error) is aiomqtt.MqttError and self._client.socket()
-            # Or a broker that answers late would keep a connection that nobody owns.
+            # Otherwise a broker that answers late would keep a connection that nobody owns.
             self._client._sock_close()
             if silent:
                 raise _NoAnswer("the broker does not answer") from None
             raise
 
     async def _wait_for(self, fut: Awaitable[_Result], timeout: float | None) -> _Result:
-        """The library's can swallow a cancellation on Python 3.11, and we would not stop."""
+        """aiomqtt's own method can swallow a cancellation on Python 3.11."""
         try:
             async with asyncio.timeout(self.timeout if timeout is None else timeout):
                 return await fut

@@ -9,7 +9,8 @@ from obewatch.store.outbox import Outbox, QueuedMessage
 
 ROUTE = "mqtt"
 RETRY_S = 2.0
-SUSPICIOUS = 3  # links that end on one message: MQTT 3 has no other way to say it is too large
+# Under MQTT 3, a broker can refuse a message as too large only by disconnecting.
+DISCONNECTS_TO_SHORTEN = 3
 
 _SHORTENED = "Shortened to fit the broker; the API has the whole document"
 
@@ -27,27 +28,30 @@ def shortened(payload: str, steps: int) -> str:
 
 
 class Delivery:
-    """One at a time and in order, so no large event may hold up the alarms behind it."""
+    """Messages go in order, so an event that is too large is shortened to let the others pass."""
 
     def __init__(self, outbox: Outbox, prefix: str) -> None:
         self._outbox, self._prefix = outbox, prefix
-        self._unanswered = 0  # tries of the oldest letter
+        self._unanswered = 0  # tries of the oldest message
 
     async def run(self, link: Connection) -> NoReturn:
         """A broker that stops answering is found out by the keepalive."""
         while True:
-            letter = await self._outbox.next(ROUTE)
-            steps, self._unanswered = self._unanswered // SUSPICIOUS, self._unanswered + 1
-            while refusal := await self._send(link, letter, steps):
-                if refusal == TOO_LARGE and letter.kind == "event" and steps < 2:
+            message = await self._outbox.next(ROUTE)
+            steps, self._unanswered = (
+                self._unanswered // DISCONNECTS_TO_SHORTEN,
+                self._unanswered + 1,
+            )
+            while refusal := await self._send(link, message, steps):
+                if refusal == TOO_LARGE and message.kind == "event" and steps < 2:
                     steps += 1
                 else:
                     await asyncio.sleep(RETRY_S)
-            self._outbox.done(letter)
+            self._outbox.done(message)
             self._unanswered = 0
 
-    async def _send(self, link: Connection, letter: QueuedMessage, steps: int) -> str | None:
-        payload = letter.payload
-        if steps and letter.kind == "event":
+    async def _send(self, link: Connection, message: QueuedMessage, steps: int) -> str | None:
+        payload = message.payload
+        if steps and message.kind == "event":
             payload = await asyncio.to_thread(shortened, payload, steps)
-        return await link.deliver(self._prefix + letter.kind, payload)
+        return await link.deliver(self._prefix + message.kind, payload)

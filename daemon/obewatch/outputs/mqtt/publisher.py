@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import NoReturn
@@ -11,20 +10,20 @@ from typing import NoReturn
 import aiomqtt
 from pydantic import ValidationError
 
-from obewatch.core.messages import Alarm, EventDocument, Health, Live, Obe, Origin, Status
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.messages import Alarm, EventDocument, Health, Obe, Origin, Status
 from obewatch.core.settings.connections import Mqtt
 from obewatch.errors import InputError
-from obewatch.monitor.listeners import tell
-from obewatch.monitor.obe_state import News, ObeState
+from obewatch.monitor.dispatcher import Delivered, LiveWindows, News, Output
+from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.mqtt.connection import Connection, connect
 from obewatch.outputs.mqtt.delivery import RETRY_S, ROUTE, Delivery
-from obewatch.store.outbox import Outbox
 from obewatch.version import __version__
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 RETAINED_WAIT_S = 0.5
 ANSWER_S = 2.0
-STEADY_S, MAX_BRIEF = 5.0, 3  # so many links in a row that do not last are as bad as none
+STEADY_S, MAX_BRIEF = 5.0, 3  # this many short-lived connections in a row count as no link
 
 _RESERVED = str.maketrans({c: f"%{ord(c):02X}" for c in "%/+#"})
 
@@ -37,20 +36,23 @@ def topic_prefix(origin: Origin) -> str:
     return f"obewatch/{site}/{instance}{'-drill' if origin['drill'] else ''}/"
 
 
-class Publisher:
+class Publisher(Output):
     """`obe` goes out at once. Events and alarms wait in the outbox. Live values never wait."""
 
-    def __init__(self, settings: Mqtt, board: ObeState, outbox: Outbox) -> None:
+    name = "MQTT"
+
+    def __init__(self, monitor: Monitor, settings: Mqtt) -> None:
         self.connections = 0
-        self.published: list[Callable[[Obe], None]] = []  # told when the broker has an `obe`
-        self.on_retained: Callable[[Obe], None] | None = None  # told once, before it is replaced
-        self._settings, self._board, self._outbox = settings, board, outbox
-        self._prefix, self._retain = topic_prefix(board.origin), not board.origin["drill"]
+        self._monitor, self._settings, self._outbox = monitor, settings, monitor.stores.outbox
+        self._prefix, self._retain = topic_prefix(monitor.origin), not monitor.origin["drill"]
         self._link: Connection | None = None
         self._health: Health | None = None
-        self._delivery = Delivery(outbox, self._prefix)
+        self._delivery = Delivery(self._outbox, self._prefix)
         self._began_s, self._brief = 0.0, 0
-        board.listeners.insert(0, self._hear)
+        # The broker may hold a verdict that missed the disk. That is so even after a clean stop,
+        # because a later run may have found the disk full.
+        self._must_read_back = monitor.uptime.crashed or monitor.uptime.down_since_ns is not None
+        monitor.health.links[AlarmKind.BROKER_DOWN, None] = self
 
     @property
     def connected(self) -> bool:
@@ -61,38 +63,36 @@ class Publisher:
         """Why the control room may not be hearing us."""
         since_s = time.monotonic() - self._began_s
         if self._brief >= MAX_BRIEF and since_s < STEADY_S:
-            return "The MQTT broker keeps dropping the link; has another daemon this site.instance?"
+            return (
+                "The MQTT broker keeps disconnecting us. Check that no other daemon uses "
+                f"instance '{self._monitor.origin['instance']}'"
+            )
         if self._link is None:
             return "No link to the MQTT broker; verdicts and alarms are waiting for it"
         for topic, refusal in self._link.refused.items():
             return f"The MQTT broker refuses {topic} ({refusal}); check its ACL and its limits"
         return None
 
-    @property
-    def busy(self) -> bool:
-        return self.connected and bool(self._outbox.depths().get(ROUTE))
-
-    def offer(self, windows: Iterable[Live]) -> None:
-        if self._link:
-            topics = ((f"{self._prefix}live/{live.sensor}", live) for live in windows)
-            self._link.send_fleeting((topic, live.model_dump_json()) for topic, live in topics)
+    async def stop(self) -> None:
+        while self.connected and self._outbox.depths().get(ROUTE):
+            await asyncio.sleep(0.02)
 
     async def run(self) -> NoReturn:
         delay_s, last_error = FIRST_RETRY_S, None
         will = aiomqtt.Will(self._prefix + "status", self._status(online=False), 1, self._retain)
         while True:
             try:
-                # One name throughout, so that a half-dead link's will cannot follow the new one.
+                # With one client id, a half-dead connection's will cannot come after the new one.
                 async with connect(self._settings, self._prefix, will) as link:
                     if self._brief < MAX_BRIEF:
                         delay_s, last_error = FIRST_RETRY_S, None
-                    await self._converse(link)
+                    await self._serve(link)
             except* (aiomqtt.MqttError, InputError) as errors:
                 if (error := str(errors.exceptions[0])) != last_error:
                     log.warning("MQTT broker %s: %s; trying again", self._address, error)
                 last_error = error
             if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError  # a failed goodbye has taken its place
+                raise asyncio.CancelledError  # an error in disconnecting has replaced it
             await asyncio.sleep(delay_s)
             delay_s = min(2 * delay_s, LAST_RETRY_S)
 
@@ -100,7 +100,7 @@ class Publisher:
     def _address(self) -> str:
         return f"{self._settings.host}:{self._settings.port}"
 
-    def _hear(self, news: News | None) -> None:
+    def hear(self, news: News | None) -> None:
         if isinstance(news, Obe):
             if self._link:
                 payload, answer = news.model_dump_json(), partial(self._answered, news)
@@ -116,50 +116,56 @@ class Publisher:
             self._health = news
             if self._link:
                 self._link.send(self._prefix + "health", news.model_dump_json(), 1, self._retain)
+        elif isinstance(news, LiveWindows) and self._link:
+            self._link.send_batch(
+                (f"{self._prefix}live/{live.sensor}", live.model_dump_json())
+                for live in news.windows
+            )
 
     def _answered(self, obe: Obe, refusal: str | None) -> None:
         if refusal is None:
-            tell(self.published, obe)
+            self._monitor.dispatcher.send(Delivered(ROUTE, obe))
 
     def _status(self, *, online: bool) -> str:
-        return Status(**self._board.origin, online=online, version=__version__).model_dump_json()
+        return Status(**self._monitor.origin, online=online, version=__version__).model_dump_json()
 
-    async def _converse(self, link: Connection) -> None:
-        if self.on_retained and self._board.obe.state != "exceeded":
-            await self._read_retained(link, self.on_retained)
-        self._link, self.on_retained, status = link, None, self._prefix + "status"
+    async def _serve(self, link: Connection) -> None:
+        if self._must_read_back and self._monitor.obe.state != "exceeded":
+            await self._read_retained(link)
+        self._link, self._must_read_back, status = link, False, self._prefix + "status"
         self.connections, self._began_s = self.connections + 1, time.monotonic()
         try:
-            self._greet(link)
+            self._publish_state(link)
             log.info("connected to the MQTT broker %s", self._address)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._delivery.run(link))
-                tasks.create_task(self._insist(link))
+                tasks.create_task(self._retry_refused(link))
                 async for _ in link.messages:  # ends with an error as soon as the link does
                     pass
         finally:
             self._link = None
             self._brief = self._brief + 1 if time.monotonic() - self._began_s < STEADY_S else 0
-            # The broker sends no will after a goodbye, and aiomqtt always says one.
+            # The broker sends no will after a DISCONNECT, and aiomqtt always sends one.
             with suppress(aiomqtt.MqttError):
                 offline = self._status(online=False)
                 await link.publish(status, offline, 1, self._retain, timeout=ANSWER_S)
 
-    async def _read_retained(self, link: Connection, adopt: Callable[[Obe], None]) -> None:
+    async def _read_retained(self, link: Connection) -> None:
         await link.subscribe(self._prefix + "obe", timeout=ANSWER_S)
         with suppress(TimeoutError, ValidationError):
             async with asyncio.timeout(RETAINED_WAIT_S):
-                adopt(Obe.model_validate_json((await anext(link.messages)).payload))
+                retained = Obe.model_validate_json((await anext(link.messages)).payload)
+                self._monitor.events.adopt(retained)
         await link.unsubscribe(self._prefix + "obe", timeout=ANSWER_S)
 
-    def _greet(self, link: Connection) -> None:
-        self._hear(self._board.obe)
+    def _publish_state(self, link: Connection) -> None:
+        self.hear(self._monitor.obe)
         link.send(self._prefix + "status", self._status(online=True), 1, self._retain)
-        self._hear(self._health)
+        self.hear(self._health)
 
-    async def _insist(self, link: Connection) -> NoReturn:
-        """An ACL can be mended under a link that stays up."""
+    async def _retry_refused(self, link: Connection) -> NoReturn:
+        """The broker's ACL may be corrected while the connection stays up."""
         while True:
             await asyncio.sleep(RETRY_S)
             if link.refused.keys() & {self._prefix + "obe", self._prefix + "status"}:
-                self._greet(link)
+                self._publish_state(link)

@@ -16,9 +16,10 @@ from typing import NotRequired, TypedDict
 
 import aiohttp
 
-from obewatch.core.messages import Alarm, AlarmKind, Origin
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
+from obewatch.core.messages import Alarm, Origin
 from obewatch.core.settings.paging import AlertmanagerRoute
-from obewatch.core.times import now
 from obewatch.errors import InputError
 from obewatch.outputs.paging import wording
 from obewatch.outputs.paging.occurrences import Occurrences

@@ -19,22 +19,22 @@ from obewatch.outputs.paging.route import Undelivered
 TIMEOUT_S = 45.0
 
 # At debug level each of these prints request paths or tokens.
-_TALKATIVE = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
+_LIBRARY_LOGGERS = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
 
 _complaints: ContextVar[list[str]] = ContextVar("complaints")
 
 
-class _Confidant(logging.Handler):
-    """Hears the libraries' complaints in place of the daemon's log."""
+class _WarningCollector(logging.Handler):
+    """Keeps the libraries' warnings out of the daemon's log, because they can quote secrets."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
             _complaints.get([]).append(record.getMessage())
 
 
-for _name in _TALKATIVE:
+for _name in _LIBRARY_LOGGERS:
     logging.getLogger(_name).propagate = False
-    logging.getLogger(_name).addHandler(_Confidant())
+    logging.getLogger(_name).addHandler(_WarningCollector())
     logging.getLogger(_name).setLevel(logging.WARNING)
 
 

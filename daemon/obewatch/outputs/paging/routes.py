@@ -1,10 +1,37 @@
 """The routes that a site file names. A library is loaded only if a route needs it."""
 
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from obewatch.core.settings import paging
+from obewatch.core.settings.site import Config
+from obewatch.errors import InputError
 from obewatch.outputs.paging.occurrences import Occurrences
 from obewatch.outputs.paging.route import Route
+
+
+def check_routes(config: Config) -> None:
+    """Read every secret and certificate that paging will need. Nothing is sent."""
+    for number, server in enumerate(config.paging.alertmanager, 1):
+        with _located(f"alertmanager[{number}]"):
+            server.password()
+            server.token()
+            server.tls_context()
+    for number, service in enumerate(config.paging.apprise, 1):
+        from obewatch.outputs.paging.apprise_route import load_service
+
+        with _located(f"apprise[{number}]"):
+            load_service(service)
+
+
+@contextmanager
+def _located(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        joint = "." if re.match(r"\w+: ", str(error)) else ": "
+        raise InputError(f"{key}{joint}{error}") from None
 
 
 def open_routes(

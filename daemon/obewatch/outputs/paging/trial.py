@@ -9,13 +9,13 @@ from obewatch.core.text import quoted
 from obewatch.errors import InputError
 from obewatch.outputs.paging.occurrences import Occurrences
 from obewatch.outputs.paging.route import failure_of
-from obewatch.outputs.paging.routes import open_routes
+from obewatch.outputs.paging.routes import check_routes, open_routes
 
 
 async def try_routes(config: Config, only: Collection[str] = ()) -> dict[str, str | None]:
     """For each route, why its test page failed, or None if it was taken."""
     try:
-        config.paging.check()
+        check_routes(config)
     except InputError as error:
         raise InputError(f"paging.{error}") from None
     routes = {route.name: route for _, route in open_routes(config.paging, Occurrences())}

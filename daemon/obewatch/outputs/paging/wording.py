@@ -3,26 +3,11 @@
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
-from obewatch.core.messages import Alarm, AlarmKind, AlarmState, Origin
-from obewatch.core.times import now
+from obewatch.core.clock import now
+from obewatch.core.messages import Alarm, AlarmState, Origin
 
 MAX_LISTED = 5
 MAX_TEXT = 600
-
-HEADLINES: Mapping[AlarmKind, str] = {
-    "obe_exceeded": "OBE EXCEEDED",
-    "obe_indeterminate": "OBE INDETERMINATE",
-    "blind": "Seismic monitoring is BLIND",
-    "downtime": "Seismic monitoring was down",
-    "sensor_fault": "Seismic sensor fault",
-    "sensors_disagree": "Seismic sensors disagree",
-    "advisory": "Seismic advisory level passed",
-    "source_down": "Seismic data source is down",
-    "broker_down": "MQTT broker is unreachable",
-    "storage": "Seismic records are at risk",
-    "self_test": "Seismic self-test FAILED",
-    "paging_failed": "Paging route is failing",
-}
 
 _SINCE: Mapping[AlarmState, str] = {
     "returned": "Its cause has gone.",
@@ -33,7 +18,7 @@ _SINCE: Mapping[AlarmState, str] = {
 
 
 def title(alarm: Alarm) -> str:
-    return f"{'DRILL: ' if alarm.drill else ''}{HEADLINES[alarm.kind]} at {alarm.site}"
+    return f"{'DRILL: ' if alarm.drill else ''}{alarm.kind.headline} at {alarm.site}"
 
 
 def body(alarms: Sequence[Alarm]) -> str:

@@ -3,8 +3,8 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from obewatch.core.clock import now
 from obewatch.core.messages import EventDocument, SensorResult
-from obewatch.core.times import now
 from obewatch.criteria.rules import RULES, TESTS
 from obewatch.engine.event.reasons import figures
 from obewatch.engine.evidence import Evidence

@@ -1,1 +1,1 @@
-"""The HTTP API, the dashboard and the event report."""
+"""The HTTP server: the API, the dashboard, the probes and /metrics."""

@@ -5,9 +5,9 @@ import asyncio
 from aiohttp import web
 from pydantic import ValidationError
 
+from obewatch.core.clock import now
 from obewatch.core.messages import Action
 from obewatch.core.text import quoted
-from obewatch.core.times import now
 from obewatch.monitor.alarms import Refused
 from obewatch.outputs.web.bodies import ActionRequest
 from obewatch.outputs.web.exchange import API, MONITOR, count, found, reply
@@ -20,17 +20,17 @@ routes = web.RouteTableDef()
 
 @routes.get(f"{API}/obe")
 async def obe(request: web.Request) -> web.Response:
-    return reply(request.app[MONITOR].obe())
+    return reply(request.app[MONITOR].obe)
 
 
 @routes.get(f"{API}/health")
 async def health(request: web.Request) -> web.Response:
-    return reply(request.app[MONITOR].health())
+    return reply(request.app[MONITOR].health.report())
 
 
 @routes.get(f"{API}/self-test")
 async def self_test(request: web.Request) -> web.Response:
-    if result := request.app[MONITOR].self_test():
+    if result := request.app[MONITOR].self_tester.result:
         return reply(result)
     raise web.HTTPNotFound(text="the first self-test has not finished")
 
@@ -44,13 +44,17 @@ def _sensor(request: web.Request) -> str:
 @routes.get(f"{API}/live/{{sensor}}")
 async def live(request: web.Request) -> web.Response:
     sensor = _sensor(request)
-    return reply(found(request.app[MONITOR].live(sensor), "data yet from", sensor))
+    return reply(
+        found(request.app[MONITOR].windows.live(sensor, with_spectra=True), "data yet from", sensor)
+    )
 
 
 @routes.get(f"{API}/traces/{{sensor}}")
 async def traces(request: web.Request) -> web.Response:
     sensor, points = _sensor(request), count(request, "points", 600, 2400)
-    return reply(found(request.app[MONITOR].traces(sensor, points), "data yet from", sensor))
+    return reply(
+        found(request.app[MONITOR].windows.traces(sensor, points), "data yet from", sensor)
+    )
 
 
 @routes.get(f"{API}/schemas")
@@ -67,12 +71,14 @@ async def schema(request: web.Request) -> web.Response:
 
 @routes.get(f"{API}/alarms")
 async def alarms(request: web.Request) -> web.Response:
-    return reply(request.app[MONITOR].list_alarms())
+    return reply(request.app[MONITOR].alarms.all())
 
 
 @routes.get(f"{API}/actions")
 async def actions(request: web.Request) -> web.Response:
-    return reply(await request.app[MONITOR].actions(count(request, "limit", 100, 10_000)))
+    return reply(
+        await request.app[MONITOR].stores.ledger.actions(count(request, "limit", 100, 10_000))
+    )
 
 
 @routes.post(f"{API}/actions")

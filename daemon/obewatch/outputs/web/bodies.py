@@ -45,8 +45,10 @@ class ActionRequest(Model):
         return self
 
 
-class EventSummary(Message):
+class ListedEvent(Message):
     """A line of the event list. Its measures are the largest among the free-field sensors."""
+
+    model_config = ConfigDict(title="EventSummary")  # its name in the published schema
 
     event_id: str
     revision: int

@@ -7,7 +7,7 @@ from aiohttp import hdrs, web
 
 from obewatch.core.messages import EventDocument
 from obewatch.outputs.event_csv import measures_csv, spectra_csv
-from obewatch.outputs.web.bodies import EventSummary
+from obewatch.outputs.web.bodies import ListedEvent
 from obewatch.outputs.web.exchange import API, MONITOR, count, found, reply
 from obewatch.outputs.web.zipped import zipped
 
@@ -26,7 +26,7 @@ routes = web.RouteTableDef()
 
 async def _event(request: web.Request, event_id: str | None = None) -> EventDocument:
     event_id = event_id or request.match_info["event_id"]
-    return found(await request.app[MONITOR].event(event_id), "event", event_id)
+    return found(await request.app[MONITOR].documents.newest(event_id), "event", event_id)
 
 
 def _download(name: str, content_type: str) -> dict[str, str]:
@@ -41,8 +41,8 @@ async def events(request: web.Request) -> web.Response:
     monitor, limit = request.app[MONITOR], count(request, "limit", 20, 100)
     if before := request.query.get("before") or None:
         await _event(request, before)
-    documents = await monitor.events(limit, before)
-    return reply(EventSummary.of(d, [*monitor.event_files(d.event_id)]) for d in documents)
+    documents = await monitor.documents.listed(limit, before)
+    return reply(ListedEvent.of(d, [*monitor.archivist.files(d.event_id)]) for d in documents)
 
 
 @routes.get(EVENT)
@@ -53,7 +53,11 @@ async def event(request: web.Request) -> web.Response:
 @routes.get(f"{EVENT}/revisions")
 async def revisions(request: web.Request) -> web.Response:
     event_id = request.match_info["event_id"]
-    return reply(found(await request.app[MONITOR].revisions(event_id) or None, "event", event_id))
+    return reply(
+        found(
+            await request.app[MONITOR].stores.ledger.revisions(event_id) or None, "event", event_id
+        )
+    )
 
 
 @routes.get(EVENT + "/{table:measures|spectra}.csv")
@@ -70,7 +74,7 @@ async def table(request: web.Request) -> web.Response:
 @routes.get(EVENT + "/files/{name}")
 async def file(request: web.Request) -> web.FileResponse:
     event_id, name = (await _event(request)).event_id, request.match_info["name"]
-    path = found(request.app[MONITOR].event_files(event_id).get(name), "file", name)
+    path = found(request.app[MONITOR].archivist.files(event_id).get(name), "file", name)
     if path.suffix == ".html":
         headers = {
             "Content-Type": "text/html; charset=utf-8",
@@ -84,7 +88,7 @@ async def file(request: web.Request) -> web.FileResponse:
 @routes.get(f"{EVENT}/files.zip", allow_head=False)
 async def archive(request: web.Request) -> web.StreamResponse:
     event_id = (await _event(request)).event_id
-    files = found(request.app[MONITOR].event_files(event_id) or None, "file yet for", event_id)
+    files = found(request.app[MONITOR].archivist.files(event_id) or None, "file yet for", event_id)
     response = web.StreamResponse(headers=_download(f"{event_id}.zip", "application/zip"))
     await response.prepare(request)
     pieces = zipped(event_id, files)

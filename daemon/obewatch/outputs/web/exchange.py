@@ -7,7 +7,7 @@ from aiohttp import web
 from pydantic import BaseModel
 
 from obewatch.core.text import quoted
-from obewatch.outputs.web.monitor import Monitor
+from obewatch.monitor.monitor import Monitor
 
 API = "/api/v1"
 MONITOR = web.AppKey("monitor", Monitor)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from obewatch.core.messages import EventDocument
-from obewatch.outputs.web.monitor import Monitor
+from obewatch.monitor.monitor import Monitor
 
 IDLE_S = 0.1
 LEAST_REST_S, MOST_REST_S = 1.0, 5.0  # long enough for every viewer to ask again
@@ -40,7 +40,7 @@ class Ongoing:
                 del self._documents[unwatched]
             del self._wanted[sensor]
             try:
-                if document := await self._monitor.open_event(sensor):
+                if document := await self._monitor.documents.open_event(sensor):
                     self._documents[sensor] = document
                     self._renewed()
             except Exception:  # the verdict must be shown all the same

@@ -9,8 +9,9 @@ from contextlib import suppress
 
 from aiohttp import WSMsgType, hdrs, web
 
-from obewatch.outputs.web.board import TICK_S, DashboardState
-from obewatch.outputs.web.monitor import Monitor
+from obewatch.monitor.dispatcher import Delivered, LiveWindows, News
+from obewatch.monitor.monitor import Monitor
+from obewatch.outputs.web.dashboard import TICK_S, DashboardState
 
 MAX_VIEWERS = 32
 MAX_MESSAGE_BYTES = 256
@@ -21,8 +22,8 @@ MIN_GAP_S = 0.1
 class _Viewer:
     """It sends the id of the sensor that it wants, or nothing to leave the choice to us."""
 
-    def __init__(self, board: DashboardState, socket: web.WebSocketResponse) -> None:
-        self._board, self._socket = board, socket
+    def __init__(self, state: DashboardState, socket: web.WebSocketResponse) -> None:
+        self._state, self._socket = state, socket
         self._sent: dict[str, bytes] = {}
 
     async def serve(self) -> None:
@@ -33,20 +34,20 @@ class _Viewer:
                 message = await self._socket.receive()
                 if message.type is not WSMsgType.TEXT:
                     return
-                wanted = message.data if message.data in self._board.sensors else None
+                wanted = message.data if message.data in self._state.sensors else None
                 if changed:
                     await asyncio.sleep(MIN_GAP_S)
                     if wanted == shown:
                         with suppress(TimeoutError):
                             async with asyncio.timeout(TICK_S - MIN_GAP_S):
                                 await changed.wait()
-                changed, shown = self._board.changed, wanted
+                changed, shown = self._state.changed, wanted
                 await self._socket.send_frame(await self._frame(wanted), WSMsgType.TEXT)
 
     async def _frame(self, sensor: str | None) -> bytes:
         """The parts that differ from what this browser has."""
         members = []
-        for name, json in self._board.parts(sensor):
+        for name, json in self._state.parts(sensor):
             if json != self._sent.get(name):
                 self._sent[name] = json
                 members.append(b'"%s":%s' % (name.encode(), json))
@@ -57,8 +58,12 @@ class _Viewer:
 class Push:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._board: DashboardState | None = None
+        self._state: DashboardState | None = None
         self._viewers: dict[int, web.Request] = {}
+
+    def hear(self, news: News) -> None:
+        if self._state and not isinstance(news, LiveWindows | Delivered):
+            self._state.hear(news)
 
     def attach(self, app: web.Application) -> None:
         app.router.add_get("/ui/push", self._handle, allow_head=False)
@@ -73,15 +78,15 @@ class Push:
         self._viewers[id(request)] = request
         try:
             await socket.prepare(request)
-            self._board = self._board or DashboardState(self._monitor)
+            self._state = self._state or DashboardState(self._monitor)
             with suppress(TimeoutError, ConnectionError):
-                await _Viewer(self._board, socket).serve()
+                await _Viewer(self._state, socket).serve()
             _abort(request)
         finally:
             del self._viewers[id(request)]
-            if self._board and not self._viewers:
-                self._board.close()
-                self._board = None
+            if self._state and not self._viewers:
+                self._state.close()
+                self._state = None
         return socket
 
     async def _hang_up(self, _app: web.Application) -> None:

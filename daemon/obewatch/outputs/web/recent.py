@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from obewatch.core.messages import EventDocument
-from obewatch.outputs.web.bodies import EventSummary
-from obewatch.outputs.web.monitor import Monitor
+from obewatch.monitor.monitor import Monitor
+from obewatch.outputs.web.bodies import ListedEvent
 from obewatch.store.archive import REPORT
 
 LISTED = 10
@@ -14,7 +14,7 @@ class Recent:
     def __init__(self, monitor: Monitor) -> None:
         self.loaded = False
         self._monitor = monitor
-        self._summaries: dict[str, EventSummary] = {}
+        self._summaries: dict[str, ListedEvent] = {}
         self._documents: dict[str, EventDocument] = {}  # they can be large, so only two stay
         self._lost: set[str] = set()
 
@@ -24,13 +24,13 @@ class Recent:
     async def load(self) -> None:
         """Read what is lacking, an event at a time so that the event loop is never held long."""
         for event_id in self._wanted() - self._documents.keys():
-            if document := await self._monitor.event(event_id):
+            if document := await self._monitor.documents.newest(event_id):
                 self.add(document)
             else:
                 self._lost = {event_id}
         before = None
         for _ in range(0 if self.loaded else LISTED):
-            if not (page := await self._monitor.events(1, before)):
+            if not (page := await self._monitor.documents.listed(1, before)):
                 break
             self.add(page[0])
             before = page[0].event_id
@@ -40,7 +40,7 @@ class Recent:
         known = self._summaries.get(document.event_id)
         if known and known.revision > document.revision:
             return
-        self._summaries[document.event_id] = EventSummary.of(document, [])
+        self._summaries[document.event_id] = ListedEvent.of(document, [])
         self._documents[document.event_id] = document
         newest = sorted(
             self._summaries.values(), key=lambda s: s.triggered_at or s.start, reverse=True
@@ -55,16 +55,16 @@ class Recent:
     def latest(self) -> EventDocument | None:
         return self.document(self._latest_id())
 
-    def summaries(self) -> list[EventSummary]:
+    def summaries(self) -> list[ListedEvent]:
         """A folder is looked into only until its report, the last file, has appeared."""
         for event_id, summary in self._summaries.items():
             if not summary.open and REPORT not in summary.files:
                 with suppress(OSError):  # the storage alarm tells of that
-                    summary.files = [*self._monitor.event_files(event_id)]
+                    summary.files = [*self._monitor.archivist.files(event_id)]
         return [*self._summaries.values()]
 
     def _latest_id(self) -> str | None:
         return next((key for key, each in self._summaries.items() if not each.merged_into), None)
 
     def _wanted(self) -> set[str]:
-        return {key for key in (self._latest_id(), self._monitor.obe().event_id) if key}
+        return {key for key in (self._latest_id(), self._monitor.obe.event_id) if key}

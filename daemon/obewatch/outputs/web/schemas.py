@@ -20,7 +20,7 @@ MODELS: Mapping[str, type[BaseModel]] = {
     "self-test": messages.SelfTest,
     "action": messages.Action,
     "action-request": bodies.ActionRequest,
-    "event-summary": bodies.EventSummary,
+    "event-summary": bodies.ListedEvent,
     "error": bodies.Problem,
 }
 

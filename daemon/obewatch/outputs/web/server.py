@@ -1,33 +1,30 @@
 """The daemon's HTTP server: probes for supervisors, the JSON API and the dashboard."""
 
 import errno
+import logging
 import os
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 
 from aiohttp import web
 
 from obewatch.core.settings.fields import split_address
 from obewatch.errors import InputError, ObewatchError
+from obewatch.monitor.dispatcher import News, Output
+from obewatch.monitor.monitor import STALLED, Monitor
+from obewatch.outputs.metrics import Metrics
 from obewatch.outputs.web import api, events, guards, pages, push
 from obewatch.outputs.web.exchange import MONITOR
-from obewatch.outputs.web.monitor import Monitor
+from obewatch.store.folder import own_token
 
 MAX_BODY_BYTES = 16 * 1024
 SHUTDOWN_S = 0.5
 
+log = logging.getLogger(__name__)
 routes = web.RouteTableDef()
-
-
-@routes.get("/metrics")
-async def metrics(request: web.Request) -> web.Response:
-    exposition = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-    return web.Response(body=await request.app[MONITOR].metrics(), headers=exposition)
 
 
 @routes.get("/healthz")
 async def healthz(request: web.Request) -> web.Response:
-    return _probe([] if request.app[MONITOR].alive() else ["the engine is making no progress"])
+    return _probe([] if request.app[MONITOR].alive() else [STALLED.lower()])
 
 
 @routes.get("/readyz")
@@ -39,42 +36,57 @@ def _probe(problems: list[str]) -> web.Response:
     return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
 
 
-def _application(monitor: Monitor, token: str, host: str) -> web.Application:
-    app = web.Application(
-        client_max_size=MAX_BODY_BYTES,
-        middlewares=[guards.errors_as_json, guards.own_names(host), guards.token_to_change(token)],
-    )
-    app[MONITOR] = monitor
-    app.on_response_prepare.append(guards.add_headers)
-    for table in (routes, api.routes, events.routes, pages.routes()):
-        app.add_routes(table)
-    push.Push(monitor).attach(app)
-    return app
+class WebServer(Output):
+    name = "HTTP"
 
+    def __init__(self, monitor: Monitor) -> None:
+        config = monitor.config
+        self.token = config.http.token() or own_token(config.site.data_dir)
+        self._address = config.http.listen
+        self._metrics, self._push = Metrics(monitor), push.Push(monitor)
+        host, _ = split_address(self._address)
+        checks = [guards.errors_as_json, guards.own_names(host), guards.token_to_change(self.token)]
+        app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
+        app[MONITOR] = monitor
+        app.on_response_prepare.append(guards.add_headers)
+        app.router.add_get("/metrics", self._scrape)
+        for table in (routes, api.routes, events.routes, pages.routes()):
+            app.add_routes(table)
+        self._push.attach(app)
+        self._runner = web.AppRunner(
+            app,
+            access_log=None,
+            shutdown_timeout=SHUTDOWN_S,
+            keepalive_timeout=75,
+            auto_decompress=False,
+        )
 
-@asynccontextmanager
-async def serve(monitor: Monitor, token: str) -> AsyncIterator[int]:
-    """Listen on `http.listen`, and yield the port."""
-    address = monitor.config.http.listen
-    host, port = split_address(address)
-    runner = web.AppRunner(
-        _application(monitor, token, host),
-        access_log=None,
-        shutdown_timeout=SHUTDOWN_S,
-        keepalive_timeout=75,
-        auto_decompress=False,
-    )
-    await runner.setup()
-    try:
+    @property
+    def address(self) -> str:
+        """`http.listen`, with the port that was really taken."""
+        return f"{self._address.rpartition(':')[0]}:{self._runner.addresses[0][1]}"
+
+    async def start(self) -> None:
+        await self._runner.setup()
         try:
-            await web.TCPSite(runner, host, port).start()
+            await web.TCPSite(self._runner, *split_address(self._address)).start()
         except OSError as error:
+            await self.stop()
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            # An address that the machine has yet to be given is worth another start.
+            # The machine may yet be given the address, so the supervisor should try again.
             raise (ObewatchError if error.errno == errno.EADDRNOTAVAIL else InputError)(
-                f"http.listen: cannot listen on {address} ({cause}); "
+                f"http.listen: cannot listen on {self._address} ({cause}); "
                 "stop what is using it, or choose another address"
             ) from None
-        yield runner.addresses[0][1]
-    finally:
-        await runner.cleanup()
+        log.info("dashboard on http://%s/", self.address)
+
+    def hear(self, news: News) -> None:
+        self._metrics.hear(news)
+        self._push.hear(news)
+
+    async def stop(self) -> None:
+        await self._runner.cleanup()
+
+    async def _scrape(self, _request: web.Request) -> web.Response:
+        exposition = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=await self._metrics.render(), headers=exposition)

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from typing import Any
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import EventDocument, Health, SensorResult
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.limits import limits_for
@@ -25,6 +26,7 @@ _NO_SPECTRA = {"components": {"__all__": {"fourier", "spectrum"}}}
 def site(config: Config) -> View:
     return {
         "version": __version__,
+        "alarm_titles": {kind: kind.titles for kind in AlarmKind},
         "rule": config.obe.rule,
         "rule_labels": {name: rule.label._asdict() for name, rule in RULES.items()},
         "test_labels": {test.name: test.measure.label._asdict() for test in TESTS},

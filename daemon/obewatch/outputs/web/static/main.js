@@ -74,7 +74,7 @@ function onLoss() {
 function action(name) {
   return (target) => {
     const alarm = feed.alarms.find((each) => each.id === target);
-    ask(name, target, alarm ? alarmTitle(alarm) : words.allAlarms);
+    ask(name, target, alarm ? alarmTitle(alarm, feed.site) : words.allAlarms);
   };
 }
 

@@ -9,8 +9,8 @@ import { symbol } from "../symbols.js";
 const MAX_ROWS = 100;
 const TONES = { obe_exceeded: "exceeded", obe_indeterminate: "indeterminate", blind: "blind" };
 
-export function alarmTitle({ kind, subject, event_id, drill }) {
-  const title = [words.alarmKinds[kind] ?? kind, subject !== event_id && subject];
+export function alarmTitle({ kind, subject, event_id, drill }, { alarm_titles: titles }) {
+  const title = [titles[kind][document.documentElement.lang], subject !== event_id && subject];
   return [drill && words.drill, ...title].filter(Boolean).join(" · ");
 }
 
@@ -59,7 +59,7 @@ function row(alarm, feed, now) {
     "li",
     { class: classes.filter(Boolean).join(" "), "data-key": id, "data-tone": tone },
     symbol(tone),
-    h("strong", {}, alarmTitle(alarm)),
+    h("strong", {}, alarmTitle(alarm, feed.site)),
     h("time", {}, when(alarm.raised_at, now)),
     local && h("p", {}, local),
     h("p", { lang: "en", class: local ? "original" : "text", title: text }, text),

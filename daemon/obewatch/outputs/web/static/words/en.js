@@ -109,20 +109,6 @@ export default {
   ackAll: "Acknowledge all",
   alarmCounts: (waiting, shelved) =>
     `${waiting} unacknowledged${shelved ? ` · ${shelved} shelved` : ""}`,
-  alarmKinds: {
-    obe_exceeded: "OBE exceeded",
-    obe_indeterminate: "OBE indeterminate",
-    blind: "Blind",
-    downtime: "Monitor was down",
-    sensor_fault: "Sensor fault",
-    sensors_disagree: "Sensors disagree",
-    advisory: "Advisory level passed",
-    source_down: "Data source down",
-    broker_down: "MQTT broker unreachable",
-    storage: "Storage problem",
-    self_test: "Self-test failed",
-    paging_failed: "Paging failed",
-  },
   alarmText: () => null,
   alarmStates: {
     unacknowledged: "Unacknowledged",

@@ -111,20 +111,6 @@ export default {
   ackAll: "모두 확인",
   alarmCounts: (waiting, shelved) =>
     `미확인 ${waiting}건${shelved ? ` · 보류 ${shelved}건` : ""}`,
-  alarmKinds: {
-    obe_exceeded: "OBE 초과",
-    obe_indeterminate: "OBE 판정 불가",
-    blind: "감시 불능",
-    downtime: "감시 중단 이력",
-    sensor_fault: "센서 이상",
-    sensors_disagree: "센서 판정 불일치",
-    advisory: "참고 기준 초과",
-    source_down: "데이터 서버 연결 끊김",
-    broker_down: "MQTT 브로커 연결 끊김",
-    storage: "저장 장치 이상",
-    self_test: "자체 시험 실패",
-    paging_failed: "경보 통보 실패",
-  },
   alarmText,
   alarmStates: {
     unacknowledged: "미확인",

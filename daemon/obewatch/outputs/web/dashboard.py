@@ -1,4 +1,4 @@
-"""The parts of the dashboard, each made once for all who are watching."""
+"""The parts of the dashboard, each cached once for all who are watching."""
 
 import asyncio
 import logging
@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from obewatch.core.messages import Alarm, EventDocument, Health
+from obewatch.monitor.dispatcher import News
+from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web import views
-from obewatch.outputs.web.monitor import Monitor, News
 from obewatch.outputs.web.ongoing import Ongoing
 from obewatch.outputs.web.recent import Recent
 
 TICK_S = 0.5
-AFTER_NEWS_S = 0.02  # the broker and the pagers hear first
 TRACE_POINTS = 600
 MAX_SHARE = 0.02  # of the event loop's time, for the routine updates of any one part
 RETRY_S = 5
@@ -23,72 +23,68 @@ RETRY_S = 5
 log = logging.getLogger(__name__)
 
 
-class _Made(NamedTuple):
+class _CachedPart(NamedTuple):
     json: bytes
     good_until: float
 
 
 class DashboardState:
-    """It exists only while someone is watching."""
+    """This exists only while a browser is watching."""
 
     def __init__(self, monitor: Monitor) -> None:
         self.changed = asyncio.Event()  # replaced at each change
         self.sensors = {sensor.id: sensor for sensor in monitor.config.sensors}
         self._monitor = monitor
         self._recent = Recent(monitor)
-        self._health = monitor.health()
-        self._made: dict[tuple[str, str | None], _Made] = {}
+        self._health = monitor.health.report()
+        self._cache: dict[tuple[str, str | None], _CachedPart] = {}
         self._news: dict[object, News] = {}
-        self._timer: asyncio.TimerHandle | None = None
         self._ongoing = Ongoing(monitor, lambda: self._renew("events"))
         self._tasks = [asyncio.create_task(job()) for job in (self._keep_recent, self._ongoing.run)]
-        monitor.listeners.append(self._note)
 
     def close(self) -> None:
-        self._monitor.listeners.remove(self._note)
         for task in self._tasks:
             task.cancel()
-        if self._timer:
-            self._timer.cancel()
 
     def parts(self, wanted: str | None) -> Iterator[tuple[str, bytes]]:
         """Each part's JSON, for the sensor wanted or else the one that matters most."""
         monitor, config, part = self._monitor, self._monitor.config, self._part
         yield part("site", None, 60, lambda: views.site(config))
         yield part("health", None, 1, self._fresh_health)
-        yield part("self_test", None, 5, monitor.self_test)
+        yield part("self_test", None, 5, lambda: monitor.self_tester.result)
         yield part("history", None, 2, self._history)
-        sensor = wanted or self._foremost()
+        sensor = wanted or self._default_sensor()
         yield "sensor", to_json(sensor)
         yield part("limits", sensor, 60, lambda: views.limits(config, self.sensors[sensor]))
         yield part("channels", sensor, 1, lambda: self._channels(sensor))
-        yield part("traces", sensor, TICK_S, lambda: monitor.traces(sensor, TRACE_POINTS))
-        yield part("live", sensor, 1, lambda: monitor.live(sensor))
+        yield part("traces", sensor, TICK_S, lambda: monitor.windows.traces(sensor, TRACE_POINTS))
+        yield part("live", sensor, 1, lambda: monitor.windows.live(sensor, with_spectra=True))
         yield part("events", sensor, TICK_S, lambda: self._events(sensor))
-        yield part("alarms", None, 5, monitor.list_alarms)
+        yield part("alarms", None, 5, monitor.alarms.all)
         # Last, and never from the cache: nothing newer is known when the frame goes out.
-        yield "now", to_json({"obe": monitor.obe(), "alive": monitor.alive(), "s": time.time()})
+        yield "now", to_json({"obe": monitor.obe, "alive": monitor.alive(), "s": time.time()})
 
     def _part(
         self, name: str, sensor: str | None, period_s: float, make: Callable[[], Any]
     ) -> tuple[str, bytes]:
-        made, began = self._made.get((name, sensor)), time.monotonic()
-        if made is None or made.good_until <= began:
+        cached, began = self._cache.get((name, sensor)), time.monotonic()
+        if cached is None or cached.good_until <= began:
             cpu_s = time.thread_time()
             json = to_json(make(), inf_nan_mode="null")
             rest_s = max(0.9 * period_s, min((time.thread_time() - cpu_s) / MAX_SHARE, RETRY_S))
-            self._made = {key: each for key, each in self._made.items() if each.good_until > began}
-            made = self._made[name, sensor] = _Made(json, began + rest_s)
-        return name, made.json
+            self._cache = {
+                key: each for key, each in self._cache.items() if each.good_until > began
+            }
+            cached = self._cache[name, sensor] = _CachedPart(json, began + rest_s)
+        return name, cached.json
 
-    def _note(self, news: News) -> None:
-        """This runs on the alarm path."""
+    def hear(self, news: News) -> None:
+        if not self._news:
+            asyncio.get_running_loop().call_soon(self._apply_news)
         self._news[news.event_id if isinstance(news, EventDocument) else type(news)] = news
-        if self._timer is None:
-            self._timer = asyncio.get_running_loop().call_later(AFTER_NEWS_S, self._digest)
 
-    def _digest(self) -> None:
-        news, self._news, self._timer = self._news, {}, None
+    def _apply_news(self) -> None:
+        news, self._news = self._news, {}
         for each in news.values():
             if isinstance(each, EventDocument):
                 self._recent.add(each)
@@ -99,7 +95,7 @@ class DashboardState:
                 self._renew("alarms" if isinstance(each, Alarm) else "events", "self_test")
 
     def _renew(self, *names: str) -> None:
-        self._made = {key: made for key, made in self._made.items() if key[0] not in names}
+        self._cache = {key: cached for key, cached in self._cache.items() if key[0] not in names}
         self.changed.set()
         self.changed = asyncio.Event()
 
@@ -114,9 +110,9 @@ class DashboardState:
                 await asyncio.sleep(RETRY_S)
             await asyncio.sleep(TICK_S)
 
-    def _foremost(self) -> str:
+    def _default_sensor(self) -> str:
         """The sensor behind the verdict, or else the first usable one that votes."""
-        document = self._recent.document(self._monitor.obe().event_id)
+        document = self._recent.document(self._monitor.obe.event_id)
         witness = document and document.verdict != "pending" and views.witness(document)
         if witness and witness.id in self.sensors:
             return witness.id
@@ -126,7 +122,7 @@ class DashboardState:
         ).id
 
     def _fresh_health(self) -> views.View:
-        self._health = self._monitor.health()
+        self._health = self._monitor.health.report()
         return views.health(self._health, len(self.sensors))
 
     def _channels(self, sensor: str) -> object:
@@ -141,6 +137,6 @@ class DashboardState:
         fresh = self._ongoing.since(latest, sensor)
         if latest and fresh and fresh.verdict == latest.verdict:
             latest = fresh
-        event_id = self._monitor.obe().event_id
+        event_id = self._monitor.obe.event_id
         held = None if latest and latest.event_id == event_id else self._recent.document(event_id)
         return {"latest": views.event(latest, sensor, fresh), "held": views.event(held, sensor)}

@@ -1,0 +1,67 @@
+"""The alarms that an event raises, and their words. Each has the event's id as its subject."""
+
+from datetime import datetime
+from typing import Any
+
+from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.messages import EventDocument, Verdict
+from obewatch.core.times import clock, to_datetime
+from obewatch.engine.event.snapshot import Snapshot
+from obewatch.monitor.alarms import Alarms
+
+MAX_PROBLEMS_QUOTED = 3
+
+
+def exceeded(alarms: Alarms, event_id: str, trigger_ns: int, exceeded_ns: int) -> None:
+    proof = _proof(trigger_ns, exceeded_ns)
+    alarms.set(AlarmKind.OBE_EXCEEDED, event_id, event_id=event_id, **proof)
+
+
+def indeterminate(alarms: Alarms, event_id: str, triggered_at: datetime | None, text: str) -> None:
+    kind = AlarmKind.OBE_INDETERMINATE
+    alarms.set(kind, event_id, text, event_id=event_id, triggered_at=triggered_at)
+
+
+def closed(alarms: Alarms, snapshot: Snapshot, earlier_verdict: Verdict) -> None:
+    event_id, rule = snapshot.event_id, snapshot.config.obe.rule
+    verdict, trigger_ns = snapshot.verdict(rule), snapshot.trigger_ns or 0
+    # A packet that came after the first proof may have held an earlier one.
+    if (exceeded_ns := snapshot.exceeded_ns(rule)) is not None:
+        alarms.amend(AlarmKind.OBE_EXCEEDED, event_id, **_proof(trigger_ns, exceeded_ns))
+    if verdict == "indeterminate" and earlier_verdict != verdict:
+        indeterminate(alarms, event_id, to_datetime(trigger_ns), _why_unknown(snapshot))
+    elif verdict != "indeterminate" and alarms.get(AlarmKind.OBE_INDETERMINATE, event_id):
+        settled = "was exceeded" if verdict == "exceeded" else "was not exceeded"
+        alarms.set(AlarmKind.OBE_INDETERMINATE, event_id, f"Late data show that the OBE {settled}")
+
+
+def disagreement(alarms: Alarms, document: EventDocument) -> None:
+    kind, event_id = AlarmKind.SENSORS_DISAGREE, document.event_id
+    if document.sensors_disagree and not alarms.get(kind, event_id):
+        over = [s.id for s in document.sensors if s.role == "free-field" and s.exceeded_at]
+        text = f"Free-field sensors disagree: {', '.join(over[:5])} exceeded, others did not"
+        alarms.notify(kind, event_id, text, event_id=event_id)
+
+
+def _proof(trigger_ns: int, exceeded_ns: int) -> dict[str, Any]:
+    return {
+        "text": f"The OBE was exceeded at {clock(exceeded_ns)}",
+        "triggered_at": to_datetime(trigger_ns),
+        "exceeded_at": to_datetime(exceeded_ns),
+    }
+
+
+def _why_unknown(snapshot: Snapshot) -> str:
+    causes = ["the shaking outlasted the longest event"] if snapshot.cut_short else []
+    causes += [
+        f"{sensor.settings.id}: {problem.text}"
+        for sensor in snapshot.voters
+        for problems in sensor.problems.values()
+        for problem in problems
+        if problem.incomplete
+    ]
+    causes = causes or ["too few sensors agree"]
+    more = "; and more" if len(causes) > MAX_PROBLEMS_QUOTED else ""
+    return (
+        f"Cannot tell whether the OBE was exceeded: {'; '.join(causes[:MAX_PROBLEMS_QUOTED])}{more}"
+    )
