@@ -241,6 +241,14 @@ def test_it_fits_a_phone_and_a_wall(shaken, visit):
         page.close()
 
 
+def test_rules_and_their_tests_have_the_daemons_labels_in_both_languages(shaken, visit):
+    page = visit(shaken, "/?lang=ko")
+    expect(page.locator(".rules dt")).to_have_text(["RG 1.166", "EPRI", "PGA 또는 스펙트럼"])
+    expect(page.locator("#banner li", has_text="응답스펙트럼")).to_be_visible()
+    press(page, "#header", "English")
+    expect(page.locator(".rules dt")).to_have_text(["RG 1.166", "EPRI", "PGA or spectrum"])
+
+
 def test_both_languages_have_every_word_for_every_state(shaken, visit):
     english, korean = visit(shaken).evaluate(
         """async () => {
