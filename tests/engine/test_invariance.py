@@ -15,7 +15,7 @@ SENSORS = (quakes.SENSOR, OTHER)
 
 
 def scene():
-    """An aftershock, a second sensor, and a step that the guard must repair."""
+    """An aftershock, a second sensor, and a step that the glitch detector must repair."""
     first = quakes.strong() + quakes.weak(120)
     second = quakes.weak(sensor=OTHER, seed=2) + quakes.quiet(120, 120, OTHER)
     second[3:] = quakes.changed(second[3:], lambda t: 0.2 * (t > 100), "N")

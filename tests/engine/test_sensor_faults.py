@@ -75,7 +75,7 @@ def test_a_glitch_on_a_quiet_site_is_a_fault_and_no_earthquake(glitch, size_g, r
 
 
 @pytest.mark.parametrize("glitch", ["step and back", "quick transient", "wide spike"])
-def test_a_passing_truck_does_not_vouch_for_a_glitch(glitch):
+def test_a_passing_truck_does_not_confirm_a_glitch(glitch):
     def truck(t):
         return 0.008 * np.sin(2 * np.pi * 8 * t) * np.exp(-(((t - 18) / 4) ** 2))
 

@@ -11,8 +11,8 @@ from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.segment import ADVISED_RATE_HZ
 from obewatch.engine.sensor import Sensor
 
-# A passing fault is shown until this much of the channel's data, and of our time, has gone by.
-SHOWN_DATA_S, SHOWN_S = 30, 2.0
+SHOWN_DATA_S = 30  # a fault that has passed is still shown for this much of the channel's data
+SHOWN_S = 2.0  # and for at least this much of our time, so that a backlog's faults are seen too
 
 _TEXTS: dict[Fault, str] = {
     "stale": "no new data",
@@ -33,11 +33,11 @@ _TEXTS: dict[Fault, str] = {
 
 
 class Condition(NamedTuple):
-    """A sensor's health without its figures, so that it is cheap to make and to compare."""
+    """A sensor's health without its figures, which is cheap to make and to compare."""
 
     faults: dict[str, tuple[Fault, ...]]  # by channel
     unusable: tuple[str, ...]  # channels
-    lacks: str | None
+    lacks: str | None  # what is wrong with its set of components, in words for the operator
 
     @property
     def usable(self) -> bool:
@@ -53,10 +53,11 @@ class Condition(NamedTuple):
 
 
 def examine(sensor: Sensor, config: Config, now_s: float, wall_ns: int) -> Condition:
+    """The sensor's condition now. This also forgets old faults and sets `usable_at_s`."""
     silent_s = now_s - config.health.stale_after_s
     channels = list(sensor.channels.values())
     if len(flowing := [channel for channel in channels if channel.heard_s > silent_s]) >= 3:
-        channels = flowing  # the others are codes that the sensor once had
+        channels = flowing  # the silent ones are codes that the sensor no longer uses
     faults = {c.id: tuple(_faults(c, config, now_s, wall_ns)) for c in channels}
     unusable = [c.id for c in channels if c.refusal or {"stale", "stuck"} & {*faults[c.id]}]
 

@@ -12,8 +12,8 @@ import numpy as np
 from obewatch.engine.channel.buffer import ChannelBuffer
 from obewatch.measures.jma import RESPONSE_S, held_level, jma_squares
 
-WINDOW_S = 60
-_ROWS = 4  # the FFT takes rows four at a time in vector registers, and odd ones singly
+WINDOW_S = 60  # the length of the sliding window, for all live measures
+_LANES = 4  # the FFT takes rows four at a time in vector registers, and odd ones singly
 
 
 class Intensity:
@@ -29,7 +29,7 @@ class Intensity:
         return len(self._sources)
 
     def update(self, all_buffers: Sequence[ChannelBuffer], end_s: int) -> None:
-        """Components at another rate than the first are left out."""
+        """Move the window on. Components at a different rate from the first are left out."""
         rate_hz = all_buffers[0].rate_hz
         sources = [(each, each.backfills) for each in all_buffers if each.rate_hz == rate_hz]
         size, new_s = round(WINDOW_S * rate_hz), end_s - self.end_s
@@ -38,7 +38,9 @@ class Intensity:
         self._sources, self.end_s, self._rate_hz = sources, end_s, rate_hz
 
         length_s = min(new_s + 2 * RESPONSE_S, WINDOW_S)
-        rows = np.zeros((math.ceil(len(sources) / _ROWS) * _ROWS, round(length_s * rate_hz)), "f4")
+        rows = np.zeros(
+            (math.ceil(len(sources) / _LANES) * _LANES, round(length_s * rate_hz)), "f4"
+        )
         for row, (buffer, _) in zip(rows, sources, strict=False):
             buffer.gather(row, end_s - length_s)
         shift, fresh = round(new_s * rate_hz), min(round((new_s + RESPONSE_S) * rate_hz), size)

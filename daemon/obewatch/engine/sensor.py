@@ -8,7 +8,7 @@ from functools import partial
 from obewatch.core.calibration import Calibration, epoch_at
 from obewatch.core.settings.site import SensorSettings
 from obewatch.core.units import NS
-from obewatch.criteria.limits import Limits, limits_for
+from obewatch.criteria.limits import limits_for
 from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.filter_state import FilterState
@@ -16,7 +16,7 @@ from obewatch.engine.intensity import WINDOW_S, Intensity
 
 
 class Sensor:
-    """A channel exists from its first packet on, as only that tells which ones the sensor has."""
+    """A channel exists from its first packet on, since an inventory may list unused ones."""
 
     def __init__(
         self,
@@ -24,33 +24,34 @@ class Sensor:
         calibration: Calibration,
         size: BufferSize,
         now_s: float,
-        seeds: Mapping[str, FilterState] | None = None,
+        filter_states: Mapping[str, FilterState] | None = None,
     ) -> None:
         self.id, self.settings, self.calibration = settings.id, settings, calibration
         self.votes = settings.role == "free-field"
         self.channels: dict[str, Channel] = {}
-        self.waiting_since_s = now_s  # for the channels that it lacks
-        self.usable_at_s = now_s
+        self.waiting_since_s = now_s  # since when it has waited for its other channels
+        self.usable_at_s = now_s  # when data last came while it was usable
         self.intensity = Intensity()
         self._size = replace(size, full_scale_g=settings.full_scale_g)
-        self._seeds = seeds or {}
+        self._filter_states = filter_states or {}
 
     def add_channel(self, name: str, now_s: float) -> Channel:
-        limits = partial(_limits, self._size, self.settings)
-        channel = Channel(name, self.calibration[name], self._size, limits, self._seeds.get(name))
+        limits = partial(limits_for, self._size.config.obe, self.settings)
+        saved = self._filter_states.get(name)
+        channel = Channel(name, self.calibration[name], self._size, limits, saved)
         self.channels = dict(sorted({**self.channels, name: channel}.items()))
         self.waiting_since_s = now_s
         return channel
 
     def missing(self, time_ns: int) -> dict[str, bool]:
-        """The channels not heard from, if the calibration names them, and which is vertical."""
+        """Whether each channel that has sent nothing is vertical. Empty if over three could be."""
         epochs = {name: epoch_at(listed, time_ns) for name, listed in self.calibration.items()}
         valid = {name: epoch.vertical for name, epoch in epochs.items() if epoch}
         named = len(valid.keys() | self.channels.keys()) <= 3
         return {name: valid[name] for name in valid if named and name not in self.channels}
 
     def common_second(self) -> int | None:
-        """The end of the newest whole second that all its flowing channels have reached."""
+        """The end of the newest whole second that every channel not far behind has reached."""
         reached_s = [channel.summed_ns // NS for channel in self.channels.values()]
         newest_s = max(reached_s, default=-math.inf)
         flowing = [second for second in reached_s if second > newest_s - WINDOW_S / 2]
@@ -59,10 +60,6 @@ class Sensor:
     def update_intensity(self) -> None:
         if (end_s := self.common_second()) is None:
             return
-        buffer = (channel.buffer for channel in self.channels.values() if channel.buffer)
-        flowing = [each for each in buffer if each.summed_ns > (end_s - WINDOW_S) * NS]
+        buffers = (channel.buffer for channel in self.channels.values() if channel.buffer)
+        flowing = [each for each in buffers if each.summed_ns > (end_s - WINDOW_S) * NS]
         self.intensity.update(flowing, end_s)
-
-
-def _limits(size: BufferSize, settings: SensorSettings, vertical: bool) -> Limits:
-    return limits_for(size.config.obe, settings, vertical=vertical)

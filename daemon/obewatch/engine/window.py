@@ -1,4 +1,4 @@
-"""A sensor's sliding window, as messages."""
+"""A sensor's sliding window, as messages stamped with the time that the caller gives."""
 
 from datetime import datetime
 
@@ -15,9 +15,9 @@ from obewatch.engine.sensor import Sensor
 
 
 def live(sensor: Sensor, origin: Origin, time: datetime, *, with_spectra: bool) -> Live | None:
-    if not (flowing := _flowing(sensor)):
+    if not (buffers := _buffers(sensor)):
         return None
-    end_ns = max(buffer.summed_ns for buffer in flowing.values())
+    end_ns = max(buffer.summed_ns for buffer in buffers.values())
     stop_s = -(-end_ns // NS)
     return Live(
         **origin,
@@ -34,7 +34,7 @@ def measures(
     sensor: Sensor, start_s: int, stop_s: int, *, with_spectra: bool = False
 ) -> list[Measures]:
     components = []
-    for name, buffer in _flowing(sensor).items():
+    for name, buffer in _buffers(sensor).items():
         total, found = np.zeros(PSA + len(buffer.limits.frequency_hz)), {}
         if buffer.summed_ns > start_s * NS:
             buffer.fold(total, start_s, stop_s)
@@ -45,20 +45,20 @@ def measures(
 
 
 def traces(sensor: Sensor, origin: Origin, time: datetime, points: int) -> Traces | None:
-    if not (flowing := _flowing(sensor)):
+    if not (buffers := _buffers(sensor)):
         return None
-    stop_s = -(-max(buffer.summed_ns for buffer in flowing.values()) // NS)
+    stop_s = -(-max(buffer.summed_ns for buffer in buffers.values()) // NS)
     return Traces(
         **origin,
         time=time,
         sensor=sensor.id,
         end=to_datetime(stop_s * NS),
         window_s=WINDOW_S,
-        components=[_trace(name, buffer, stop_s, points) for name, buffer in flowing.items()],
+        components=[_trace(name, buffer, stop_s, points) for name, buffer in buffers.items()],
     )
 
 
-def _flowing(sensor: Sensor) -> dict[str, ChannelBuffer]:
+def _buffers(sensor: Sensor) -> dict[str, ChannelBuffer]:
     channels = sensor.channels.items()
     return {name: c.buffer for name, c in channels if c.buffer and c.summed_ns != -NEVER}
 

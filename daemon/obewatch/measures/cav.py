@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-GATE_G = 0.025
-ALIGNMENTS = 20
+GATE_G = 0.025  # a second counts towards standardized CAV only if its peak is above this
+ALIGNMENTS = 20  # shifts of the 1 s windows, 50 ms apart, that show how much their timing matters
 # As in the engine, a sample this close before a second belongs to it. A POSIX time in a float
 # is only good to a quarter of this.
 _ALLOWANCE_S = 1e-6

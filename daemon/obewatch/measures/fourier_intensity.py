@@ -51,15 +51,15 @@ LEVEL_MEANS: Floats = _TABLE[:, 1::2].T
 _LEVEL_DEVIATIONS: Floats = _TABLE[:, 2::2].T
 _LABELS = ("0", "I", "II", "III", "IV")
 
-# The table's frequencies stand a factor of 1.2 apart; each speaks for the band around it.
+# The table's frequencies stand a factor of 1.2 apart; each stands for the band around it.
 _HALF_BAND = math.sqrt(1.2)
-_USABLE_FRACTION_OF_RATE = 0.4
-_S_WAVE_ENERGY = (0.05, 0.95)
-_RAMP_S = 0.5
+_USABLE_FRACTION_OF_RATE = 0.4  # a recorder's anti-alias filter cuts in above this
+_S_WAVE_ENERGY = (0.05, 0.95)  # the S-wave window lies between these shares of the energy
+_RAMP_S = 0.5  # the taper on each side of that window, which limits leakage between bands
 # Pad to this, so that even the narrowest band holds several points of the transform.
 _SHORTEST_TRANSFORM_S = 60
 _LEAST_SIGNAL_TO_NOISE = 3  # as in the paper
-_NOISE_S = 4
+_NOISE_S = 4  # noise is measured on stretches this long: two cycles of the lowest band
 _LEAST_WEIGHT = 1 / 3  # of a level's frequencies, so that a stray band cannot decide
 
 _erf = np.vectorize(math.erf, otypes=[float])

@@ -11,11 +11,11 @@ from scipy import fft
 from obewatch.core.units import GAL_PER_G
 from obewatch.measures.compiled import Floats
 
-_HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)
-_HELD_S = 0.3
+_HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)  # in powers of (f / 10 Hz)²
+_HELD_S = 0.3  # the agency defines a0 as the level reached for this long in all
 RESPONSE_S = 4  # the filter's response has died away by then, so this much padding will do
 _CLASSES = ("0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7")
-_CLASS_STARTS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.0, 5.5, 6.0, 6.5)
+_CLASS_STARTS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.0, 5.5, 6.0, 6.5)  # the intensity, from class 1 up
 
 
 def jma_gain(frequency_hz: ArrayLike) -> Floats:

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from obewatch.core.units import GAL_PER_G, MS2_PER_G
 
-ARIAS_MS_PER_G2S = np.pi / 2 * MS2_PER_G
-_PGV_CORNER_HZ = 0.05
+ARIAS_MS_PER_G2S = np.pi / 2 * MS2_PER_G  # turns ∫a²dt in g²·s into Arias intensity in m/s
+_PGV_CORNER_HZ = 0.05  # of the high-pass, well below the frequencies that carry peak velocity
 
 
 def pga_g(acceleration_g: ArrayLike) -> float:

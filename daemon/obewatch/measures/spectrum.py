@@ -8,9 +8,9 @@ from obewatch.measures.compiled import Floats
 from obewatch.measures.oscillators import HISTORY, collect, drive, make_bank
 from obewatch.measures.upsampling import factor_for, sinc_taps, upsample
 
-MIN_STEP_RATE_HZ = 400.0
-_STEPS_PER_CYCLE = 20
-_REACH, _BETA = 32, 8.0
+MIN_STEP_RATE_HZ = 400.0  # oscillators step at least this fast: 40 steps a cycle at 10 Hz
+_STEPS_PER_CYCLE = 20  # at least, so that a peak between two steps is missed by about 1 % at most
+_REACH, _KAISER_BETA = 32, 8.0  # the upsampler's samples on each side, and its window's shape
 
 # The periods of the NGA-West2 flatfile from 0.02 to 5 s, so that spectra compare directly.
 _PERIODS_MS = """
@@ -37,7 +37,7 @@ def _peaks(
     margin = 2 * _REACH + HISTORY
     padded = np.pad(np.asarray(acceleration_g, np.float32), (margin, margin + ring_down))
     bank = make_bank(frequency_hz, rate_hz * factor, damping, velocity=velocity)
-    drive(bank, upsample(padded, sinc_taps(factor, _REACH, _BETA)))
+    drive(bank, upsample(padded, sinc_taps(factor, _REACH, _KAISER_BETA)))
     peaks = np.zeros(len(frequency_hz), np.float32)
     collect(bank, peaks)
     return peaks.astype(float)

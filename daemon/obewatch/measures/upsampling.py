@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from obewatch.measures.compiled import compiled_for_records
 
-# Added to every output, it keeps the oscillators of a silent channel out of the subnormal
+# Adding this to every output keeps the oscillators of a silent channel out of the subnormal
 # numbers, on which some processors crawl.
-_HUM_G = np.float32(1e-20)
+_BIAS_G = np.float32(1e-20)
 
 
 def factor_for(rate_hz: float, at_least_hz: float) -> int:
@@ -32,10 +32,10 @@ def upsample(x: NDArray[np.float32], taps: NDArray[np.float32]) -> NDArray[np.fl
     count = len(x) - width + 1
     fine = np.empty(count * factor, np.float32)
     for n in range(count):
-        fine[n * factor] = x[n + width // 2 - 1] + _HUM_G
+        fine[n * factor] = x[n + width // 2 - 1] + _BIAS_G
     sums = np.empty(count, np.float32)
     for phase in range(1, factor):
-        sums[:] = _HUM_G
+        sums[:] = _BIAS_G
         for k in range(width):
             tap, shifted = taps[phase, k], x[k:]
             for n in range(count):

@@ -1,4 +1,4 @@
-"""One channel: packets in, calibrated, checked for their timing, and handed to a buffer."""
+"""One channel: it checks each packet's rate and timing, and decides where its samples belong."""
 
 import math
 from collections import Counter, deque
@@ -11,24 +11,25 @@ from obewatch.core.messages import Fault
 from obewatch.core.packet import Packet
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
-from obewatch.engine.channel.buffer import (
-    NO_PROGRESS,
-    BufferSize,
-    ChannelBuffer,
-    Progress,
-)
-from obewatch.engine.channel.faults import FaultLog, FaultSpan
+from obewatch.engine.channel.buffer import NO_PROGRESS, BufferSize, ChannelBuffer, Progress
+from obewatch.engine.channel.faults import FLAGGED_FAULTS, FaultLog
 from obewatch.engine.channel.filter_state import FilterState
-from obewatch.engine.channel.ring import ALLOWANCE_NS, MAX_SEGMENT_S
-from obewatch.engine.channel.segment import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE, Segment, runs_of
-from obewatch.engine.channel.state import FAULTS, NEVER
+from obewatch.engine.channel.ring import ALLOWANCE_NS
+from obewatch.engine.channel.segment import (
+    MAX_G,
+    MAX_RATE_HZ,
+    MIN_RATE_HZ,
+    RATE_WOBBLE,
+    Segment,
+    cut_segment,
+    uncalibrated_stop,
+)
+from obewatch.engine.channel.state import NEVER
 
-MAX_G = 1e6
-LEAP_NS = 60 * NS
-MAX_EARLIER_SERIES = 3
-# Backfill is paid for by running all that followed it again. Outside events that has a limit.
-REWIND_ROWS = 180
-MAX_CONTESTED = 1000
+TIME_JUMP_NS = 60 * NS  # a packet this far ahead may have a wrong time, and not follow a gap
+MAX_EARLIER_BUFFERS = 3  # bounds the memory that a channel whose rate keeps changing can take
+REWIND_ROWS = 180  # backfill reruns all that followed it, so outside events it goes no further back
+MAX_CONFLICTING = 1000  # bounds the segments kept while the clock may have been set back
 
 
 class Channel:
@@ -37,22 +38,24 @@ class Channel:
         name: str,
         epochs: Sequence[Epoch],
         size: BufferSize,
-        limits_for: Callable[[bool], Limits],
-        seed: FilterState | None = None,
+        limits_for: Callable[..., Limits],  # takes `vertical`, which the first epoch tells
+        filter_state: FilterState | None = None,
     ) -> None:
         self.id = name
-        self.epoch = epochs[-1]
+        self.epoch = epochs[-1]  # the calibration last used
         self.buffer: ChannelBuffer | None = None
-        self.earlier_buffers: deque[ChannelBuffer] = deque(maxlen=MAX_EARLIER_SERIES)
+        # Those from before a change of rate or clock, which are kept until the open events close.
+        self.earlier_buffers: deque[ChannelBuffer] = deque(maxlen=MAX_EARLIER_BUFFERS)
         self.faults = FaultLog()
-        self.counts: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter()  # of gaps, duplicates and so on, for the metrics
         self.refusal: Fault | None = None  # why its last packet was refused
         self.heard_s = -math.inf  # when new samples last came
-        self.unplaced_spans: list[tuple[int, int]] = []  # spans that the buffer could not take
-        self._epochs, self._size, self._limits_for, self._seed = epochs, size, limits_for, seed
-        self._stray: Segment | None = None
-        self._behind_since_s: float | None = None
-        self._contested: deque[Segment] = deque(maxlen=MAX_CONTESTED)  # what has differed since
+        self.unplaced_spans: list[tuple[int, int]] = []  # in ns; only the journal can judge these
+        self._epochs, self._size, self._limits_for = epochs, size, limits_for
+        self._first_state = filter_state
+        self._outlier: Segment | None = None  # far ahead or at another rate, and not yet confirmed
+        self._behind_since_s: float | None = None  # since when only old time stamps have come
+        self._conflicting: deque[Segment] = deque(maxlen=MAX_CONFLICTING)  # overlaps since then
         self._now_s = 0.0
 
     @property
@@ -63,115 +66,98 @@ class Channel:
         return [*self.earlier_buffers, self.buffer] if self.buffer else []
 
     def segments(self, packet: Packet, now_s: float) -> Iterator[Segment]:
-        """The packet as finite samples of one calibration, a few seconds at most at a time."""
-        self._now_s = now_s
-        rate_hz, step_ns = packet.rate_hz, NS / packet.rate_hz
+        """Cut a packet up for `add`. Samples that are uncalibrated or not numbers are left out."""
+        self._now_s, rate_hz = now_s, packet.rate_hz
         if not MIN_RATE_HZ * (1 - RATE_WOBBLE) <= rate_hz <= MAX_RATE_HZ:
             self._refuse("wrong_rate", packet)
             return
         if packet.time_questionable:
-            self._mark("bad_time", packet.start_ns, packet.end_ns)
-        done, count, longest = 0, len(packet.counts), int(MAX_SEGMENT_S * rate_hz)
-        while done < count:
-            start_ns, stop = packet.start_ns + round(done * step_ns), min(count, done + longest)
+            self._note_span("bad_time", packet.start_ns, packet.end_ns)
+        done = 0
+        while done < len(packet.counts):
+            start_ns = packet.start_ns + round(done * (NS / rate_hz))
             epoch: Epoch | None = self.epoch
             if not self.epoch.start_ns <= start_ns < self.epoch.end_ns:
                 epoch = epoch_at(self._epochs, start_ns)
             if epoch is None:
-                begins_ns = [e.start_ns for e in self._epochs if e.start_ns > start_ns]
-                stop = min(
-                    count, math.ceil((min(begins_ns, default=NEVER) - packet.start_ns) / step_ns)
-                )
-                self._refuse("uncalibrated", packet.cut(done, done := max(stop, done + 1)))
+                first, done = done, max(done + 1, uncalibrated_stop(packet, start_ns, self._epochs))
+                self._refuse("uncalibrated", packet.cut(first, done))
                 continue
-            if epoch.end_ns < start_ns + MAX_SEGMENT_S * NS:
-                stop = min(stop, done + max(1, math.ceil((epoch.end_ns - start_ns) / step_ns)))
             self.epoch, self.refusal = epoch, None
+            segment = cut_segment(packet, done, start_ns, epoch)
+            done += len(segment.counts)
             if epoch.rate_hz and abs(rate_hz / epoch.rate_hz - 1) > RATE_WOBBLE:
-                self._mark("wrong_rate", start_ns, packet.time_ns(stop))
-            values = packet.counts[done:stop].astype(float)
-            segment, done = Segment(values, epoch.g_per_count, start_ns, step_ns), stop
+                self._note_span("wrong_rate", start_ns, packet.time_ns(done))
             if packet.counts.dtype.kind == "f":
-                sound = np.abs(values) < MAX_G / abs(epoch.g_per_count)
-                yield from (segment.cut(first, stop) for first, stop in runs_of(sound))
+                yield from segment.select(np.abs(segment.counts) < MAX_G / abs(epoch.g_per_count))
             else:
                 yield segment
 
     def add(self, segment: Segment, in_event: bool) -> Progress:
-        buffer, rate_hz = self.buffer, NS / segment.step_ns
+        buffer = self.buffer
         if buffer is None:
-            buffer = self._begin(rate_hz)
-        elif self._stray or not self._fits(buffer, segment):
-            return self._take_stray(buffer, segment, in_event)
+            buffer = self._new_buffer(NS / segment.step_ns)
+        elif self._outlier or not _fits(buffer, segment):
+            return self._weigh_outlier(buffer, segment, in_event)
         if not buffer.follows(segment.start_ns):
             return self._backfill(buffer, segment, in_event)
         return self._append(buffer, segment)
 
     def flush(self) -> Progress:
-        """No more packets will come."""
-        progress = self._accept_stray() if self._stray else NO_PROGRESS
-        return progress | self.buffer.flush() if self.buffer else progress
+        """Decide on whatever is still held back, because no more packets will come."""
+        if self.buffer is None:
+            return NO_PROGRESS
+        progress = self._accept(self.buffer, self._outlier) if self._outlier else NO_PROGRESS
+        return progress | self.buffer.flush()
 
     def loud_seconds(self, progress: Progress) -> list[tuple[int, int]]:
-        """Each loud second of some progress, with the time at which it became so."""
-        first_s = (progress.loud_ns + ALLOWANCE_NS) // NS
-        if progress.last_loud_s - first_s <= 1:  # as nearly always; the later time is not needed
-            later = [(first_s + 1, (first_s + 1) * NS)] if progress.last_loud_s > first_s else []
+        """Each second in the progress that passed the trigger, with the time in ns when it did."""
+        first_s, last_s = (progress.loud_ns + ALLOWANCE_NS) // NS, progress.last_loud_s
+        if last_s - first_s <= 1:  # the usual case, in which only the first needs its exact time
+            later = [(last_s, last_s * NS)] if last_s > first_s else []
             return [(first_s, progress.loud_ns), *later]
-        rows = np.concatenate(
-            [s.rows(first_s, progress.last_loud_s + 1) for s in self.all_buffers()]
-        )
+        rows = np.concatenate([buffer.rows(first_s, last_s + 1) for buffer in self.all_buffers()])
         return list(rows[rows["loud_ns"] != NEVER][["second", "loud_ns"]].tolist())
 
-    def _fits(self, buffer: ChannelBuffer, segment: Segment) -> bool:
-        return (
-            abs(segment.step_ns * buffer.rate_hz / NS - 1) <= RATE_WOBBLE
-            and segment.start_ns - buffer.end_ns < LEAP_NS
-        )
-
-    def _take_stray(self, buffer: ChannelBuffer, segment: Segment, in_event: bool) -> Progress:
-        """One packet far ahead or at another rate may be a glitch: wait for a second like it."""
-        if self._stray:
-            stray = self._stray
-            alike = abs(segment.step_ns / stray.step_ns - 1) <= RATE_WOBBLE
-            near = abs(segment.start_ns - stray.start_ns) < LEAP_NS
-            if alike and near and not self._fits(buffer, segment):
-                return self._accept_stray() | self.add(segment, in_event)
-            if self._fits(buffer, segment) and not buffer.follows(segment.start_ns):
+    def _weigh_outlier(self, buffer: ChannelBuffer, segment: Segment, in_event: bool) -> Progress:
+        """A segment far ahead or at another rate is believed only once a second one agrees."""
+        fits = _fits(buffer, segment)
+        if outlier := self._outlier:
+            alike = abs(segment.step_ns / outlier.step_ns - 1) <= RATE_WOBBLE
+            if alike and abs(segment.start_ns - outlier.start_ns) < TIME_JUMP_NS and not fits:
+                return self._accept(buffer, outlier) | self.add(segment, in_event)
+            if fits and not buffer.follows(segment.start_ns):
                 return self._backfill(buffer, segment, in_event)
-            # Its time may be right after all, so the journal gets a look at it.
-            self.unplaced_spans.append((stray.start_ns, stray.end_ns))
-            self._sight("bad_time" if stray.start_ns - buffer.end_ns >= LEAP_NS else "wrong_rate")
-            self._stray = None
-        if self._fits(buffer, segment):
-            return self.add(segment, in_event)
-        self._stray = segment
-        return NO_PROGRESS
+            # The outlier's time may be right after all, so it is left for the journal to judge.
+            self.unplaced_spans.append((outlier.start_ns, outlier.end_ns))
+            jumped = outlier.start_ns - buffer.end_ns >= TIME_JUMP_NS
+            self._note("bad_time" if jumped else "wrong_rate")
+        self._outlier = None if fits else segment
+        return self.add(segment, in_event) if fits else NO_PROGRESS
 
-    def _accept_stray(self) -> Progress:
-        assert self._stray is not None
-        assert self.buffer is not None
-        stray, self._stray, buffer = self._stray, None, self.buffer
-        if abs(stray.step_ns * buffer.rate_hz / NS - 1) <= RATE_WOBBLE:
-            return self._append(buffer, stray)
-        if stray.start_ns < buffer.end_ns - LEAP_NS:  # a backlog from before the rate changed
-            self.unplaced_spans.append((stray.start_ns, stray.end_ns))
+    def _accept(self, buffer: ChannelBuffer, outlier: Segment) -> Progress:
+        self._outlier = None
+        if outlier.has_rate(buffer.rate_hz):
+            return self._append(buffer, outlier)
+        if outlier.start_ns < buffer.end_ns - TIME_JUMP_NS:  # a backlog from before a rate change
+            self.unplaced_spans.append((outlier.start_ns, outlier.end_ns))
             return NO_PROGRESS
-        self._mark("wrong_rate", stray.start_ns, stray.start_ns + 1)
-        return buffer.flush() | self._append(self._begin(NS / stray.step_ns), stray)
+        self._note_span("wrong_rate", outlier.start_ns, outlier.start_ns + 1)
+        return buffer.flush() | self._append(self._new_buffer(NS / outlier.step_ns), outlier)
 
     def _append(self, buffer: ChannelBuffer, segment: Segment) -> Progress:
         if buffer.end_ns != -NEVER and segment.start_ns - buffer.end_ns > segment.step_ns / 2:
             self.counts["gaps"] += 1
-            self._sight("gap")
+            self._note("gap")
         self.heard_s, self._behind_since_s = self._now_s, None
-        return self._note(buffer.append(segment))
+        return self._note_flags(buffer.append(segment))
 
     def _backfill(self, buffer: ChannelBuffer, segment: Segment, in_event: bool) -> Progress:
+        """Take a segment that begins before the buffer ends. Samples already there are kept."""
         end_ns, (new, differs) = segment.end_ns, buffer.compare(segment)
         if differs:
             self.counts["overlaps"] += 1
-            self._mark("overlap", segment.start_ns, min(end_ns, buffer.end_ns))
+            self._note_span("overlap", segment.start_ns, min(end_ns, buffer.end_ns))
         elif not new:
             self.counts["duplicates"] += 1
             return NO_PROGRESS
@@ -180,54 +166,58 @@ class Channel:
 
         if self._behind_since_s is None:
             self._behind_since_s = self._now_s
-            self._contested.clear()
-        if differs and not new:
-            self._contested.append(segment)
-        progress = buffer.insert(new, NEVER if in_event else REWIND_ROWS) if new else None
-        if progress is not None:
+            self._conflicting.clear()
+        progress = NO_PROGRESS
+        if not new:
+            self._conflicting.append(segment)
+        elif inserted := buffer.insert(new, NEVER if in_event else REWIND_ROWS):
             self.counts["backfills"] += 1
-            self.heard_s = self._now_s
-        elif new:
+            self.heard_s, progress = self._now_s, inserted
+        else:
             self.unplaced_spans.append((segment.start_ns, end_ns))
         if self._now_s - self._behind_since_s > self._size.config.health.stale_after_s:
-            # Nothing but the past has come for so long that the clock must have been set back.
-            self._mark("bad_time", segment.start_ns, end_ns)
-            buffer.flush()
-            buffer, self._behind_since_s = self._begin(buffer.rate_hz), None
-            for each in self._contested:
-                if buffer.follows(each.start_ns):
-                    progress = (progress or NO_PROGRESS) | self._append(buffer, each)
-        return self._note(progress or NO_PROGRESS)
+            self._note_span("bad_time", segment.start_ns, end_ns)
+            progress |= self._follow_clock_back(buffer)
+        return self._note_flags(progress)
 
-    def _begin(self, rate_hz: float) -> ChannelBuffer:
-        if self.buffer:
-            self.earlier_buffers.append(self.buffer)
-            self._seed = self.buffer.filter_state()
-        limits = self.buffer.limits if self.buffer else self._limits_for(self.epoch.vertical)
-        # A rate that wobbles about a whole number is that number.
-        nominal_hz = round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < RATE_WOBBLE else rate_hz
-        self.buffer = ChannelBuffer(self._size, limits, float(nominal_hz), self._seed)
-        return self.buffer
-
-    def _note(self, progress: Progress) -> Progress:
-        if progress.flags:
-            for flag, fault in FAULTS.items():
-                if progress.flags & flag:
-                    self._sight(fault)
+    def _follow_clock_back(self, buffer: ChannelBuffer) -> Progress:
+        """Only old time stamps have come for so long that the recorder's clock was set back."""
+        buffer.flush()
+        buffer, progress, self._behind_since_s = self._new_buffer(buffer.rate_hz), NO_PROGRESS, None
+        for segment in self._conflicting:
+            if buffer.follows(segment.start_ns):
+                progress |= self._append(buffer, segment)
         return progress
+
+    def _new_buffer(self, rate_hz: float) -> ChannelBuffer:
+        if old := self.buffer:
+            self.earlier_buffers.append(old)
+        saved = old.filter_state() if old else self._first_state
+        limits = old.limits if old else self._limits_for(vertical=self.epoch.vertical)
+        # A rate that wobbles about a whole number is taken to be that number.
+        nominal_hz = round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < RATE_WOBBLE else rate_hz
+        self.buffer = ChannelBuffer(self._size, limits, float(nominal_hz), saved or {})
+        return self.buffer
 
     def _refuse(self, fault: Fault, packet: Packet) -> None:
         self.refusal = fault
         self.counts["refused"] += 1
-        self._mark(fault, packet.start_ns, packet.end_ns)
+        self._note_span(fault, packet.start_ns, packet.end_ns)
 
-    def _mark(self, fault: Fault, start_ns: int, end_ns: int) -> None:
-        self._sight(fault)
-        last = self.faults.spans[-1] if self.faults.spans else None
-        if last and last.fault == fault and last.start_ns <= start_ns <= last.end_ns + NS:
-            self.faults.spans[-1] = FaultSpan(fault, last.start_ns, max(end_ns, last.end_ns))
-        else:
-            self.faults.spans.append(FaultSpan(fault, start_ns, end_ns))
+    def _note_flags(self, progress: Progress) -> Progress:
+        if progress.flags:
+            for flag, fault in FLAGGED_FAULTS.items():
+                if progress.flags & flag:
+                    self._note(fault)
+        return progress
 
-    def _sight(self, fault: Fault) -> None:
+    def _note_span(self, fault: Fault, start_ns: int, end_ns: int) -> None:
+        self._note(fault)
+        self.faults.add_span(fault, start_ns, end_ns)
+
+    def _note(self, fault: Fault) -> None:
         self.faults.recent[fault] = self._now_s, self.buffer.end_ns if self.buffer else -NEVER
+
+
+def _fits(buffer: ChannelBuffer, segment: Segment) -> bool:
+    return segment.has_rate(buffer.rate_hz) and segment.start_ns - buffer.end_ns < TIME_JUMP_NS

@@ -4,9 +4,22 @@ from collections import deque
 from typing import NamedTuple
 
 from obewatch.core.messages import Fault
+from obewatch.core.units import NS
+from obewatch.engine.channel import state
+
+MAX_SPANS = 256  # bounds the memory that a channel with endless faults can take
+FLAGGED_FAULTS: dict[int, Fault] = {
+    state.CLIPPED: "clipped",
+    state.STUCK: "stuck",
+    state.SPIKE: "spike",
+    state.STEP: "step",
+    state.DRIFT: "drift",
+}
 
 
 class FaultSpan(NamedTuple):
+    """The time covered by a fault that the samples themselves do not show."""
+
     fault: Fault
     start_ns: int
     end_ns: int
@@ -14,5 +27,14 @@ class FaultSpan(NamedTuple):
 
 class FaultLog:
     def __init__(self) -> None:
-        self.spans: deque[FaultSpan] = deque(maxlen=256)
+        self.spans: deque[FaultSpan] = deque(maxlen=MAX_SPANS)
+        # When each fault was last seen: the engine's time in s, and the channel's in ns.
         self.recent: dict[Fault, tuple[float, int]] = {}
+
+    def add_span(self, fault: Fault, start_ns: int, end_ns: int) -> None:
+        """A span that begins within a second of the last one, of the same fault, extends it."""
+        last = self.spans[-1] if self.spans else None
+        if last and last.fault == fault and last.start_ns <= start_ns <= last.end_ns + NS:
+            self.spans[-1] = FaultSpan(fault, last.start_ns, max(end_ns, last.end_ns))
+        else:
+            self.spans.append(FaultSpan(fault, start_ns, end_ns))

@@ -1,94 +1,92 @@
-"""What becomes of samples that the guard has held for as long as it may."""
+"""What becomes of held samples that the glitch detector could not confirm as shaking."""
 
 import math
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from obewatch.engine.channel.glitches import (
-    SMALL_LEGS,
-    SMALL_SHARE,
-    SUDDEN,
-    SUSPECT_LEANING_S,
-    count_legs,
-    two_sided,
-)
+from obewatch.engine.channel import glitches
 from obewatch.engine.channel.ring import read
-from obewatch.engine.channel.state import SPIKE, STEP, Record, Samples
+from obewatch.engine.channel.state import FROZEN, SPIKE, STEP, BufferArrays, DetectorState, Samples
 
-HARMLESS = 2.5  # times the trigger. A blip no larger is let through, unless a fault came before
-WARY_S = 30
-BURST_S, BURST_SWINGS = 0.5, 3
-RINGING = 8.0  # what follows a glitch, and falls by this much within the hold, was its ringing
+HARMLESS_RATIO = 2.5  # a blip up to this many times the trigger, and under the CAV gate, may pass
+HOLD_OFF_S = 30  # no blip passes for this long after a fault, since faults come in trains
+BURST_S, BURST_CROSSINGS = 0.5, 3  # a burst changes sign this often, this close to its peak
+RINGING_RATIO = 8.0  # motion that falls by this factor within the hold was the glitch's ringing
 
 
-def repair(
-    guard: Record,
-    settings: Record,
-    raw: Samples,
-    motion: Samples,
-    stop: int,
-    *,
-    interrupted: bool,
-    ended: bool,
-) -> int:
-    """Mend the held samples' motion if they are a fault, and give its flag.
-
-    `interrupted` says that a gap or a freeze took away what might have vouched for them, and
-    `ended` that the data stop here.
-    """
-    rate_hz, trigger_g = float(settings["rate_hz"]), float(settings["trigger_g"])
-    first, second = int(guard["held_from"]), math.ceil(rate_hz)
-    context = read(raw, max(0, min(first - second, stop - 4 * second)), stop)
-    held = mended = read(motion, first, stop)
+def repair(arrays: BufferArrays, *, data_ended: bool = False) -> None:
+    """Release the held samples. If they are a step or a spike, take it out and flag their rows."""
+    det, settings, cursor = arrays.detector[0], arrays.settings[0], arrays.cursor[0]
+    rate_hz, trigger_g = float(settings.rate_hz), float(settings.trigger_g)
+    first, stop, second = int(det.held_from), int(cursor.examined), math.ceil(rate_hz)
+    context = read(arrays.raw_g, max(0, min(first - second, stop - 4 * second)), stop)
+    held = mended = read(arrays.motion_g, first, stop)
     level_g, peak_g = float(np.median(context[-second:])), float(np.abs(held).max())
-    harmless_g, hum = min(settings["gate_g"], HARMLESS * trigger_g), float(guard["hum"])
-
-    strayed = guard["swing_from"] >= 0 or guard["leaning"] > SUSPECT_LEANING_S * rate_hz
+    harmless_g = min(settings.gate_g, HARMLESS_RATIO * trigger_g)
     pulse = _is_pulse(held, np.diff(context[-len(held) - 1 :]))
-    shifted = abs(level_g - guard["baseline"]) > trigger_g / 2
+    shifted = abs(level_g - det.baseline_g) > trigger_g / 2
+    runaway = glitches.velocity_holds(det, rate_hz)
 
     flag = 0
-    if guard["swing_from"] >= 0 or (shifted and (strayed or not pulse)):
+    if det.excursion_from >= 0 or (shifted and (runaway or not pulse)):
         # A running median follows a step or a decay, and passes over shaking.
-        flag = STEP
         mended = (context - median_filter(context, 2 * second + 1, mode="reflect"))[-len(held) :]
-        peak_g = float(np.abs(mended).max())
-        guard["baseline"] = guard["anchor"] = guard["top"] = guard["bottom"] = level_g
-        guard["weight"] = 1
-    elif (peak_g > harmless_g or guard["wary"]) and not pulse:
-        swinging = two_sided(guard) and _is_shaking(context, peak_g, rate_hz, hum)
-        if _is_lone(held) or not (swinging or _is_burst(held, rate_hz)):
-            flag, peak_g = SPIKE, min(peak_g / SUDDEN, 2 * _back_swing(held))
+        flag, peak_g = STEP, float(np.abs(mended).max())
+        det.baseline_g = det.drift_reference_g = det.top_g = det.bottom_g = level_g
+        det.baseline_weight_s = 1
+    elif (peak_g > harmless_g or det.hold_off_s) and not pulse:
+        shaking = glitches.swung_both_ways(det) and _is_shaking(det, context, peak_g, rate_hz)
+        if _is_lone(held) or not (shaking or _is_burst(held, rate_hz)):
+            flag, peak_g = SPIKE, min(peak_g / glitches.SUDDEN_RATIO, 2 * _back_swing_g(held))
 
     if flag:
-        if guard["sudden"] or not two_sided(guard):
-            tail_g = float(np.abs(mended[-second:]).max())
-            peak_g = min(peak_g, RINGING * tail_g) if tail_g > trigger_g / 2 else 0
-        # Keep what is left only as far as its own swings vouch for it.
-        while peak_g > trigger_g and not _is_shaking(_below(mended, peak_g), peak_g, rate_hz, hum):
-            peak_g /= 2
-        mended = _below(mended, max(peak_g, 0.99 * trigger_g))
-        if ended or (interrupted and _back_swing(held) > trigger_g):
-            # It may have been an onset. One loud sample opens an event that cannot be cleared.
+        mended = _confirmed_part(det, mended, peak_g, rate_hz, trigger_g)
+        interrupted = _flag_held_rows(arrays, flag)
+        if data_ended or (interrupted and _back_swing_g(held) > trigger_g):
+            # This may have been an onset. One loud sample opens an event that cannot be cleared.
             mended[0] = np.clip(held[0], -harmless_g, harmless_g)
-        motion[np.arange(first, stop) % len(motion)] = mended
-        guard["envelope"] = guard["peak"] = np.abs(mended).max()
-        guard["calm"] = guard["total"] = guard["count"] = guard["velocity"] = 0
-        guard["wary"] = WARY_S
-    guard["doubted"] = guard["sudden"] = guard["leaning"] = 0
-    guard["held_peak"] = guard["held_low"] = guard["held_high"] = 0
-    guard["held_from"] = guard["swing_from"] = -1
-    return flag
+        arrays.motion_g[np.arange(first, stop) % len(arrays.motion_g)] = mended
+        det.envelope_g = det.second_peak_g = np.abs(mended).max()
+        det.quiet_needed_s = det.second_sum_g = det.second_count = det.velocity_gs = 0
+        det.hold_off_s = HOLD_OFF_S
+    det.unconfirmed = det.sudden = False
+    det.held_peak_g = det.held_low_g = det.held_high_g = det.offset_count = 0
+    det.held_from = det.excursion_from = -1
+    cursor.released = stop
+
+
+def _flag_held_rows(arrays: BufferArrays, flag: int) -> bool:
+    """Returns whether a gap or a freeze among them took away what might have confirmed them."""
+    cursor, rows = arrays.cursor[0], arrays.rows
+    at = np.arange(cursor.summed_row, cursor.examined_row + 1) % len(rows)
+    at = at[rows["summed"][at] < rows["count"][at]]
+    rows["flags"][at] |= flag
+    gap = rows["run_first"][at[-1]] > arrays.detector[0].held_from
+    return bool(gap or (rows["flags"][at] & FROZEN).any())
+
+
+def _confirmed_part(
+    det: DetectorState, samples: Samples, peak_g: float, rate_hz: float, trigger_g: float
+) -> Samples:
+    """Set to rest each sample that is larger than the half-cycles around it can confirm."""
+    if det.sudden or not glitches.swung_both_ways(det):
+        tail_g = float(np.abs(samples[-math.ceil(rate_hz) :]).max())
+        peak_g = min(peak_g, RINGING_RATIO * tail_g) if tail_g > trigger_g / 2 else 0
+    while peak_g > trigger_g and not _is_shaking(det, _below(samples, peak_g), peak_g, rate_hz):
+        peak_g /= 2
+    return _below(samples, max(peak_g, 0.99 * trigger_g))
 
 
 def _below(samples: Samples, limit_g: float) -> Samples:
     return np.where(np.abs(samples) > limit_g, np.float32(0), samples)
 
 
-def _is_shaking(samples: Samples, peak_g: float, rate_hz: float, hum: float) -> bool:
-    size, ends = peak_g * SMALL_SHARE, range(len(samples), 0, -int(rate_hz / 4))
-    return any(count_legs(samples, 0, end, rate_hz, size, hum, SMALL_LEGS)[0] for end in ends)
+def _is_shaking(det: DetectorState, samples: Samples, peak_g: float, rate_hz: float) -> bool:
+    """Whether enough small half-cycles for such a peak lead up to any quarter of a second."""
+    wanted = peak_g * glitches.SMALL_SHARE, det.noise_floor_g, glitches.SMALL_HALF_CYCLES
+    stops = range(len(samples), 0, -int(rate_hz / 4))
+    return any(glitches.count_half_cycles(samples, 0, stop, rate_hz, *wanted)[0] for stop in stops)
 
 
 def _around_peak(samples: Samples, reach: int) -> Samples:
@@ -103,18 +101,18 @@ def _is_lone(samples: Samples) -> bool:
 
 
 def _is_burst(samples: Samples, rate_hz: float) -> bool:
-    """A tiny earthquake close by: a few large swings that, unlike a spike, leave no velocity."""
+    """A tiny earthquake close by makes a few large swings that leave no velocity behind."""
     near = _around_peak(samples, int(BURST_S * rate_hz))
     large = near[np.abs(near) > np.abs(near).max() / 8]
-    swings = np.count_nonzero(np.diff(large > 0))
-    return bool(swings >= BURST_SWINGS and abs(near.sum()) < 0.15 * np.abs(near).sum())
+    crossings = np.count_nonzero(np.diff(large > 0))
+    return bool(crossings >= BURST_CROSSINGS and abs(near.sum()) < 0.15 * np.abs(near).sum())
 
 
 def _is_pulse(samples: Samples, changes: Samples) -> bool:
-    """A few slow cycles, as near a fault or in a coda: both ways, with none of a glitch's jumps."""
-    return bool(np.abs(changes).max() < np.abs(samples).max() / 3 < _back_swing(samples))
+    """A near-fault pulse or a coda makes a few slow cycles, both ways and without jumps."""
+    return bool(np.abs(changes).max() < np.abs(samples).max() / 3 < _back_swing_g(samples))
 
 
-def _back_swing(samples: Samples) -> float:
-    """How far they go on the lesser side of rest."""
+def _back_swing_g(samples: Samples) -> float:
+    """How far the samples go on the side of rest where they go less far."""
     return float(min(samples.max(), -samples.min()))

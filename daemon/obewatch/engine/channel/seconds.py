@@ -1,4 +1,4 @@
-"""Each second's summary, and the folds over them that make windows and events."""
+"""Each second's summary, and the folds over those summaries that make windows and events."""
 
 import math
 
@@ -6,74 +6,61 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obewatch.criteria.limits import failures, needs_spectrum
+from obewatch.engine.channel import state
 from obewatch.engine.channel.glitches import examine
 from obewatch.engine.channel.ring import first_safe_row, read, row_from, store
-from obewatch.engine.channel.state import CAV, ENERGY, NEVER, PGA, PSA, Record, Records, Samples
+from obewatch.engine.channel.state import NEVER, BufferArrays, Records, Samples, SecondRow
+from obewatch.measures import oscillators
 from obewatch.measures.compiled import compiled
-from obewatch.measures.oscillators import (
-    CHANGE,
-    DECAY,
-    HISTORY,
-    LANES,
-    RESPONSE,
-    Bank,
-    collect,
-    drive,
-)
+from obewatch.measures.oscillators import CHANGE, DECAY, HISTORY, LANES, RESPONSE, Bank
 from obewatch.measures.upsampling import upsample
 
-Total = NDArray[np.float64]
+Total = NDArray[np.float64]  # indexed by PGA, CAV, ENERGY and PSA
 
-_SETTLED_S = 60.0
+_SETTLED_S = 60.0  # by this long after a restart, even a 1 Hz free vibration has died away
 
 
 @compiled
-def _add_samples(row: Record, settings: Record, motion: Samples, stop: int) -> None:
-    peak, area, energy = row.peak, row.area, row.energy
-    at = (row.first + row.summed) % len(motion)
+def _add_samples(arrays: BufferArrays, row: SecondRow, stop: int) -> None:
+    settings, motion_g = arrays.settings[0], arrays.motion_g
+    peak_g, sum_g, sum_g2 = row.peak_g, row.sum_g, row.sum_g2
+    at = (row.first + row.summed) % len(motion_g)
     for n in range(row.summed, stop - row.first):
-        size = abs(np.float64(motion[at]))
-        at = at + 1 if at + 1 < len(motion) else 0
-        if size > settings.trigger_g >= peak:
+        size_g = abs(np.float64(motion_g[at]))
+        at = at + 1 if at + 1 < len(motion_g) else 0
+        if size_g > settings.trigger_g >= peak_g:
             row.loud_ns = row.start_ns + round(n * 1e9 / settings.rate_hz)
-        peak, area, energy = max(peak, size), area + size, energy + size * size
-    row.peak, row.area, row.energy, row.summed = peak, area, energy, stop - row.first
+        peak_g, sum_g, sum_g2 = max(peak_g, size_g), sum_g + size_g, sum_g2 + size_g * size_g
+    row.peak_g, row.sum_g, row.sum_g2, row.summed = peak_g, sum_g, sum_g2, stop - row.first
 
 
 @compiled
-def _oscillate(
-    row: Record,
-    settings: Record,
-    motion: Samples,
-    first: int,
-    stop: int,
-    taps: Samples,
-    bank: Bank,
-    peaks: Samples,
-) -> None:
-    """Raise `peaks` by these samples of the row. The upsampler trails them by its reach."""
-    factor, width = taps.shape
-    start = first - width - HISTORY + 1
-    samples = read(motion, start, stop)
-    for n in range(row.run_first - start if row.run_first else 0):  # the first may have a seed
+def _oscillate(arrays: BufferArrays, row: SecondRow, stop: int, bank: Bank, psa_g: Samples) -> None:
+    """Raise `psa_g` by the row's unsummed samples. The upsampler trails them by its reach."""
+    factor, width = arrays.taps.shape
+    start = row.first + row.summed - width - HISTORY + 1
+    samples = read(arrays.motion_g, start, stop)
+    # Samples from before a gap count as rest. Those before the first run are a restored history.
+    for n in range(row.run_first - start if row.run_first else 0):
         samples[n] = 0
-    drive(bank, upsample(samples, taps)[HISTORY * (factor - 1) :])
+    oscillators.drive(bank, upsample(samples, arrays.taps)[HISTORY * (factor - 1) :])
 
-    since = row.first - row.run_first
-    if not row.unsettled_s or since > _SETTLED_S * settings.rate_hz:
-        collect(bank, peaks)
+    since_restart = row.first - row.run_first
+    if not row.unsettled_s or since_restart > _SETTLED_S * arrays.settings[0].rate_hz:
+        oscillators.collect(bank, psa_g)
         return
     # The oscillators restarted from rest, so they are off by a free vibration as large as the
     # true peak, at worst. Allowing for that keeps the spectrum a lower bound.
-    reached = np.zeros(len(peaks), np.float32)
-    collect(bank, reached)
-    for n in range(len(peaks)):
-        left = math.pow(bank[n // LANES, DECAY, n % LANES], since * factor / 2)
-        peaks[n] = max(peaks[n], reached[n] / (1 + left))
+    reached_g = np.zeros(len(psa_g), np.float32)
+    oscillators.collect(bank, reached_g)
+    for n in range(len(psa_g)):
+        left = math.pow(bank[n // LANES, DECAY, n % LANES], since_restart * factor / 2)
+        psa_g[n] = max(psa_g[n], reached_g[n] / (1 + left))
 
 
 @compiled
 def _copy_state(source: Samples, source_at: int, target: Samples, target_at: int) -> None:
+    """Copy RESPONSE and CHANGE between a bank and its checkpoint."""
     for block in range(len(source)):
         for kind in range(2):
             for lane in range(LANES):
@@ -81,47 +68,35 @@ def _copy_state(source: Samples, source_at: int, target: Samples, target_at: int
 
 
 @compiled
-def _begin_row(row: Record, previous: Record, settings: Record, bank: Bank) -> None:
-    """Oscillators restart after a gap, and are in doubt until an event could be complete again."""
+def _begin_row(arrays: BufferArrays, at: int) -> None:
+    """Oscillators restart after a gap, and are unsettled until an event could be complete again."""
+    row, previous, settings = arrays.rows[at], arrays.rows[at - 1], arrays.settings[0]
     if row.first == 0:
         row.unsettled_s = settings.settle_s * settings.began_shaking
     elif row.first == row.run_first:
         row.unsettled_s = settings.settle_s
-        bank[:, RESPONSE] = 0
-        bank[:, CHANGE] = 0
+        arrays.bank[:, RESPONSE : CHANGE + 1] = 0
     elif previous.unsettled_s and previous.loud_ns != NEVER:
         row.unsettled_s = settings.settle_s
     else:
         row.unsettled_s = max(previous.unsettled_s - 1, 0)
+    arrays.psa_g[at] = 0
+    _copy_state(arrays.bank, RESPONSE, arrays.bank_checkpoints[at], 0)
 
 
 @compiled
 def absorb(
-    values: NDArray[np.float64],
-    gain: float,
-    start_ns: int,
-    step_ns: float,
-    guards: Records,
-    cursors: Records,
-    checkpoints: Records,
-    states: Samples,
-    raw: Samples,
-    all_settings: Records,
-    rows: Records,
-    peaks: Samples,
-    motion: Samples,
-    taps: Samples,
-    bank: Bank,
+    arrays: BufferArrays, counts: NDArray[np.float64], gain: float, start_ns: int, step_ns: float
 ) -> tuple[bool, int, tuple[int, int, int, int, int]]:
-    """Store, examine and sum up new samples.
+    """Store, examine and sum up a Segment, in one call because each call from Python is costly.
 
-    Gives whether the guard needs a repair, the oldest second that will outlast the next segment,
-    and the fields of a Progress.
+    Returns whether a repair is needed, the oldest second that will outlast the next segment, and
+    the fields of a Progress.
     """
-    cursor, settings = cursors[0], all_settings[0]
-    if len(values):
-        store(cursor, rows, raw, values, gain, start_ns, step_ns)
-    stopped = examine(guards, settings, cursor, rows, checkpoints, raw, motion)
+    cursor, rate_hz, rows = arrays.cursor[0], arrays.settings[0].rate_hz, arrays.rows
+    if len(counts):
+        store(arrays, counts, gain, start_ns, step_ns)
+    needs_repair = examine(arrays)
 
     from_s, until_ns, flags, loud_ns, last_loud_s = NEVER, -NEVER, 0, NEVER, -NEVER
     while cursor.summed < cursor.released:
@@ -131,118 +106,88 @@ def absorb(
             cursor.summed_row += 1
             continue
         if row.summed == 0:
-            peaks[at] = 0
-            _begin_row(row, rows[at - 1], settings, bank)
-            _copy_state(bank, RESPONSE, states[at], 0)
-        stop = min(cursor.released, row.first + row.count)
-        _oscillate(row, settings, motion, cursor.summed, stop, taps, bank, peaks[at])
-        _add_samples(row, settings, motion, stop)
-        cursor.summed = stop
+            _begin_row(arrays, at)
+        cursor.summed = min(cursor.released, row.first + row.count)
+        _oscillate(arrays, row, cursor.summed, arrays.bank, arrays.psa_g[at])
+        _add_samples(arrays, row, cursor.summed)
 
         from_s, flags = min(from_s, row.second), flags | row.flags
-        until_ns = row.end_ns - round((row.count - row.summed) * 1e9 / settings.rate_hz)
+        until_ns = row.end_ns - round((row.count - row.summed) * 1e9 / rate_hz)
         if row.loud_ns != NEVER:
             loud_ns, last_loud_s = min(loud_ns, row.loud_ns), row.second
-    safe = first_safe_row(cursor, rows, raw, settings.rate_hz)
+    safe = first_safe_row(arrays)
     keeps_from_s = rows[safe % len(rows)].second + 1 if safe else -NEVER
-    return stopped, keeps_from_s, (from_s, until_ns, flags, loud_ns, last_loud_s)
+    return needs_repair, keeps_from_s, (from_s, until_ns, flags, loud_ns, last_loud_s)
 
 
 @compiled
-def _fold(
-    total: Total, settings: Record, rows: Records, peaks: Samples, first_row: int, stop_row: int
+def _add_rows(
+    total: Total, settings: Records, rows: Records, psa_g: Samples, first: int, stop: int
 ) -> None:
-    psa = total[PSA:]
-    second, peak, area = NEVER, 0.0, 0.0
-    at = first_row % len(rows)
-    for _ in range(first_row, stop_row):
-        row, reached = rows[at], peaks[at]
+    rate_hz, gate_g, total_psa_g = settings[0].rate_hz, settings[0].gate_g, total[state.PSA :]
+    second, peak_g, sum_g = NEVER, 0.0, 0.0
+    at = first % len(rows)
+    for _ in range(first, stop):
+        row, reached_g = rows[at], psa_g[at]
         at = at + 1 if at + 1 < len(rows) else 0
         if row.summed == 0:
             break
         if row.second != second:
-            total[CAV] += area / settings.rate_hz if peak > settings.gate_g else 0
-            second, peak, area = row.second, 0.0, 0.0
-        peak, area = max(peak, row.peak), area + row.area
-        total[PGA] = max(total[PGA], peak)
-        total[ENERGY] += row.energy / settings.rate_hz
-        for n in range(len(psa)):
-            psa[n] = reached[n] if reached[n] > psa[n] else psa[n]
-    total[CAV] += area / settings.rate_hz if peak > settings.gate_g else 0
+            total[state.CAV] += sum_g / rate_hz if peak_g > gate_g else 0
+            second, peak_g, sum_g = row.second, 0.0, 0.0
+        peak_g, sum_g = max(peak_g, row.peak_g), sum_g + row.sum_g
+        total[state.PGA] = max(total[state.PGA], peak_g)
+        total[state.ENERGY] += row.sum_g2 / rate_hz
+        for n in range(len(total_psa_g)):
+            total_psa_g[n] = reached_g[n] if reached_g[n] > total_psa_g[n] else total_psa_g[n]
+    total[state.CAV] += sum_g / rate_hz if peak_g > gate_g else 0
 
 
 @compiled
-def fold(
-    total: Total,
-    start_s: int,
-    stop_s: int,
-    table: Total,
-    cursors: Records,
-    all_settings: Records,
-    rows: Records,
-    peaks: Samples,
-) -> int:
-    """Add these seconds to `total`. Gives a bit for each test that it then fails."""
-    first_row, stop_row = row_from(cursors[0], rows, start_s), row_from(cursors[0], rows, stop_s)
-    _fold(total, all_settings[0], rows, peaks, first_row, stop_row)
-    return failures(table, total[PGA], total[CAV], total[PSA:])
+def _failures(table: Total, total: Total) -> int:
+    return failures(table, total[state.PGA], total[state.CAV], total[state.PSA :])
+
+
+@compiled
+def fold(arrays: BufferArrays, table: Total, total: Total, start_s: int, stop_s: int) -> int:
+    """Add these seconds to `total`. Returns a bit for each test in `table` that it then fails."""
+    first, stop = row_from(arrays, start_s), row_from(arrays, stop_s)
+    _add_rows(total, arrays.settings, arrays.rows, arrays.psa_g, first, stop)
+    return _failures(table, total)
 
 
 @compiled
 def first_failure(
-    test: int,
-    before: Total,
-    start_s: int,
-    stop_s: int,
-    table: Total,
-    cursors: Records,
-    states: Samples,
-    all_settings: Records,
-    rows: Records,
-    peaks: Samples,
-    motion: Samples,
-    taps: Samples,
-    bank: Bank,
+    arrays: BufferArrays, table: Total, test: int, before: Total, start_s: int, stop_s: int
 ) -> int:
     """The time of the sample with which these seconds, added to `before`, fail the test."""
-    settings = all_settings[0]
-    first_row = row_from(cursors[0], rows, start_s)
-    low, high = first_row, row_from(cursors[0], rows, stop_s) - 1
+    settings, rows, psa_g = arrays.settings, arrays.rows, arrays.psa_g
+    # Totals only grow, so bisection finds the row.
+    first = row_from(arrays, start_s)
+    low, high = first, row_from(arrays, stop_s) - 1
     while low < high:
         middle, total = (low + high) // 2, before.copy()
-        _fold(total, settings, rows, peaks, first_row, middle + 1)
-        if failures(table, total[PGA], total[CAV], total[PSA:]) >> test & 1:
-            high = middle
-        else:
-            low = middle + 1
+        _add_rows(total, settings, rows, psa_g, first, middle + 1)
+        low, high = (low, middle) if _failures(table, total) >> test & 1 else (middle + 1, high)
 
-    # Sum that row up again, further or less far, in copies of the rows of its second.
-    number, at = low, low % len(rows)
-    same_second = max(first_row, row_from(cursors[0], rows, rows[at].second))
-    earlier = before.copy()
-    _fold(earlier, settings, rows, peaks, first_row, same_second)
-    count = number + 1 - same_second
-    trial_rows = np.empty(count, rows.dtype)
-    trial_peaks = np.zeros((count, peaks.shape[1]), np.float32)
-    for n in range(count):
-        trial_rows[n] = rows[(same_second + n) % len(rows)]
-    row, trial_bank = trial_rows[count - 1], bank.copy()
-    for n in range(count - 1):
-        for k in range(peaks.shape[1]):
-            trial_peaks[n, k] = peaks[(same_second + n) % len(rows), k]
+    # The CAV gate applies to a whole second, so the trials use copies of all that second's rows.
+    at = low % len(rows)
+    second_first, earlier = max(first, row_from(arrays, rows[at].second)), before.copy()
+    _add_rows(earlier, settings, rows, psa_g, first, second_first)
+    copied = np.arange(second_first, low + 1) % len(rows)
+    trial_rows, trial_psa_g, trial_bank = rows[copied], psa_g[copied], arrays.bank.copy()
+    row, trial_psa_g[-1] = trial_rows[-1], 0
+
+    # Bisect again for the sample, summing the row up afresh as far as each trial.
     low, high = 0, row.summed - 1
     while low < high:
         middle, total = (low + high) // 2, earlier.copy()
-        stop = row.first + middle + 1
-        row.summed, row.peak, row.area = 0, 0, 0
-        _add_samples(row, settings, motion, stop)
+        row.summed, row.peak_g, row.sum_g = 0, 0, 0
         if needs_spectrum(table, test):
-            trial_peaks[count - 1] = 0
-            _copy_state(states[at], 0, trial_bank, RESPONSE)
-            _oscillate(row, settings, motion, row.first, stop, taps, trial_bank, trial_peaks[-1])
-        _fold(total, settings, trial_rows, trial_peaks, 0, count)
-        if failures(table, total[PGA], total[CAV], total[PSA:]) >> test & 1:
-            high = middle
-        else:
-            low = middle + 1
-    return int(row.start_ns + round(low * 1e9 / settings.rate_hz))
+            trial_psa_g[-1] = 0
+            _copy_state(arrays.bank_checkpoints[at], 0, trial_bank, RESPONSE)
+            _oscillate(arrays, row, row.first + middle + 1, trial_bank, trial_psa_g[-1])
+        _add_samples(arrays, row, row.first + middle + 1)
+        _add_rows(total, settings, trial_rows, trial_psa_g, 0, len(copied))
+        low, high = (low, middle) if _failures(table, total) >> test & 1 else (middle + 1, high)
+    return int(row.start_ns + round(low * 1e9 / settings[0].rate_hz))
