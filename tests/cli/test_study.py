@@ -3,8 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from obewatch.cli._study_document import study_document
-from obewatch.cli._study_tables import print_study
+from obewatch.cli._study_output import print_study, study_document
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.groundmotion.obe_map import obe_map
 from obewatch.groundmotion.parameters import Parameters

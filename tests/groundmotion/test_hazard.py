@@ -9,7 +9,7 @@ from obewatch.core.units import GAL_PER_G
 from obewatch.errors import InputError
 from obewatch.groundmotion.attenuation import MODELS
 from obewatch.groundmotion.hazard import Hazard, scenario_earthquake
-from obewatch.groundmotion.outlines import Place, share_within
+from obewatch.groundmotion.polygons import Place, share_within
 from obewatch.groundmotion.zones import Zone, Zoning, read_zones
 from tests.support.needs import ROOT
 

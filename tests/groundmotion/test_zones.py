@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from obewatch.errors import InputError
-from obewatch.groundmotion.outlines import Place
+from obewatch.groundmotion.polygons import Place
 from obewatch.groundmotion.zones import read_zones
 
 RATES = {"name": "양산", "a": 3.0, "b": 1.0, "m_min": 5, "m_max": 7, "depth_km": 10}

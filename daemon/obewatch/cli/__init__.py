@@ -1,7 +1,7 @@
 """The command line. Each public module here is one command.
 
-A module offers `command`, a function, or `app`, a group. It imports whatever is heavy inside
-its functions, so that `--help` stays quick.
+Each defines a function `command`. It imports slow libraries inside its functions,
+so that `--help` stays quick.
 """
 
 import importlib
@@ -47,17 +47,13 @@ def build_app(only: str | None = None) -> typer.Typer:
     }
     for name in [only] if only in modules else modules:
         module = importlib.import_module(f"{__name__}.{modules[name]}")
-        if hasattr(module, "app"):
-            app.add_typer(module.app, name=name)
-        else:
-            app.command(name)(module.command)
+        app.command(name)(module.command)
     return app
 
 
 def main() -> None:
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a name that the locale lacks is no reason to fail
+    # A character that the locale cannot encode must not stop the command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="obewatch")

@@ -9,19 +9,19 @@ from pathlib import Path
 
 from obewatch.core.messages import SelfTest
 from obewatch.engine.evidence import Evidence
-from obewatch.errors import InputError
+from obewatch.errors import InputError, writing
 from obewatch.outputs import event_csv as tables
 from obewatch.store.archive import write_whole
 
 
 @dataclass(frozen=True)
-class Outputs:
+class OutputFiles:
     report: Path | None
     csv: Path | None
     spectra_csv: Path | None
 
     def check(self, inputs: Iterable[Path]) -> None:
-        """Refuse what cannot be written before the work is done, and never write over an input."""
+        """Refuse a path that cannot be written, or that would overwrite an input."""
         taken = dict.fromkeys(map(os.path.realpath, inputs), "an input")
         flags = {"--report": self.report, "--csv": self.csv, "--spectra-csv": self.spectra_csv}
         for flag, path in flags.items():
@@ -35,14 +35,14 @@ class Outputs:
                 raise InputError(f"{flag}: {path} is also {other}; choose another name")
             taken[os.path.realpath(path)] = f"the file for {flag}"
 
-    def one_of_many(self, number: int, name: str) -> "Outputs":
-        """The report and spectra of one earthquake among many, whose CSV is their summary."""
+    def one_of_many(self, number: int, name: str) -> "OutputFiles":
+        """Numbered report and spectra files for one of many earthquakes, which share one CSV."""
         suffix = "-".join([f"{number:03}", *re.findall(r"\w+", name)])[:60]
         report, spectra = (
             path and path.with_stem(f"{path.stem}-{suffix}")
             for path in (self.report, self.spectra_csv)
         )
-        return Outputs(report, None, spectra)
+        return OutputFiles(report, None, spectra)
 
     def write(self, evidence: Evidence) -> None:
         if self.csv:
@@ -56,13 +56,11 @@ class Outputs:
 
 
 def write_text(path: Path, text: str) -> None:
-    try:
+    with writing(path):
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(text.encode())
         else:
             write_whole(Path(os.path.realpath(path)), text.encode())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
 
 
 @cache

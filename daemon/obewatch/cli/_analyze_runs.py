@@ -9,9 +9,10 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from obewatch.cli._analyze_files import Outputs, write_text
-from obewatch.cli._analyze_judge import Judge
+from obewatch.cli._analyze_evidence import Analyzer
+from obewatch.cli._analyze_files import OutputFiles, write_text
 from obewatch.cli._analyze_tables import print_event, print_summary
+from obewatch.cli._printing import warn
 from obewatch.core.messages import EventDocument
 from obewatch.core.text import listed
 from obewatch.errors import InputError
@@ -22,15 +23,15 @@ from obewatch.outputs.report.wording import printable
 
 def run_one(
     group: EarthquakeFiles,
-    judge: Judge,
-    outputs: Outputs,
+    analyzer: Analyzer,
+    outputs: OutputFiles,
     scenario: tuple[float, float] | None,
     *,
     as_json: bool,
 ) -> None:
     """`scenario` is a magnitude, and a distance in km."""
-    evidence = judge.evidence(group)
-    outputs.check(judge.files_read)
+    evidence = analyzer.evidence(group)
+    outputs.check(analyzer.files_read)
     document = evidence.document
     if scenario:
         from obewatch.groundmotion.observed import predictions
@@ -41,11 +42,11 @@ def run_one(
         typer.echo(document.model_dump_json(indent=1).encode())
     else:
         print_event(document)
-    _tell(f"note: {note}" for note in document.notes)
+    warn(document.notes, "note")
 
 
 def run_many(
-    groups: Sequence[EarthquakeFiles], judge: Judge, outputs: Outputs, *, as_json: bool
+    groups: Sequence[EarthquakeFiles], analyzer: Analyzer, outputs: OutputFiles, *, as_json: bool
 ) -> None:
     outcomes = []
     bar = Console(stderr=True)
@@ -55,13 +56,13 @@ def run_many(
     ):
         name = printable(group.name)
         try:
-            evidence = judge.evidence(group)
+            evidence = analyzer.evidence(group)
         except InputError as error:
             outcomes.append(AnalysisResult(name, error=printable(str(error))))
         else:
             outputs.one_of_many(number, name).write(evidence)
             outcomes.append(AnalysisResult(name, evidence.document))
-    outputs.check(judge.files_read)
+    outputs.check(analyzer.files_read)
     if as_json:
         entries = [_entry(outcome) for outcome in outcomes]
         typer.echo(json.dumps(entries, indent=1, ensure_ascii=False).encode())
@@ -69,9 +70,9 @@ def run_many(
         print_summary(outcomes)
     if outputs.csv:
         write_text(outputs.csv, summary_csv(outcomes))
-    _tell(_notes({each.name: each.document for each in outcomes if each.document}))
+    warn(_notes({each.name: each.document for each in outcomes if each.document}), "note")
     if failed := [outcome for outcome in outcomes if outcome.error]:
-        _tell(f"obewatch: {outcome.name} was not analyzed: {outcome.error}" for outcome in failed)
+        warn((f"{each.name} was not analyzed: {each.error}" for each in failed), "obewatch")
         raise typer.Exit(2)
 
 
@@ -81,16 +82,10 @@ def _entry(outcome: AnalysisResult) -> dict[str, Any]:
 
 
 def _notes(documents: dict[str, EventDocument]) -> Iterable[str]:
-    """Each note once, with the inputs that it is about unless it is about them all."""
+    """Each note once, with the names of its inputs unless it applies to all of them."""
     names: dict[str, list[str]] = {}
     for name, document in documents.items():
         for note in document.notes:
             names.setdefault(note, []).append(name)
     for note, about in names.items():
-        yield f"note: {note}" if len(about) == len(documents) else f"note: {listed(about)}: {note}"
-
-
-def _tell(lines: Iterable[str]) -> None:
-    sys.stdout.flush()
-    for line in lines:
-        print(line, file=sys.stderr)
+        yield note if len(about) == len(documents) else f"{listed(about)}: {note}"

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import typer
 
-from obewatch.cli._model_output import print_table
+from obewatch.cli._printing import print_table
 from obewatch.core.messages import EventDocument, SensorResult
 from obewatch.outputs.report import wording
 from obewatch.outputs.report.summary import PEAKS, AnalysisResult, peaks

@@ -1,4 +1,4 @@
-"""What `obewatch hazard` says, as a document and as tables."""
+"""The results of `obewatch hazard`, as a JSON document and as tables."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from obewatch.cli._model_output import figure, print_table, print_text
+from obewatch.cli._printing import figure, print_table, print_text
 from obewatch.groundmotion.hazard import LEVELS_G, Hazard, Scenario
 
 _PRINTED_G = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)

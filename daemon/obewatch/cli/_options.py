@@ -1,10 +1,44 @@
-"""Options shared by the commands that read record files."""
+"""Options that several commands share."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from obewatch.errors import InputError
+
+
+def address_of(option: str, text: str) -> tuple[str, int]:
+    """The host and port that an option such as --listen names."""
+    from obewatch.core.settings.fields import split_address
+
+    try:
+        return split_address(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _check_plot(path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot: {path} names no format; end it with .png, .svg or .pdf")
+    return path
+
+
+def _check_speed(speed: float) -> float:
+    if not 0.5 <= speed <= 10_000:
+        raise InputError(f"--speed: {speed:g} is out of range; choose from 0.5 to 10000")
+    return speed
+
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+SiteFile = Annotated[Path, typer.Option("--config", metavar="SITE.toml", help="The site file.")]
+Speed = Annotated[
+    float, typer.Option(metavar="N", callback=_check_speed, help="Play at N times real speed.")
+]
+By = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Who is doing this.  [default: the login name]")
+]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="The reason to record with the action.")]
 Inventories = Annotated[
     list[Path] | None,
     typer.Option(
@@ -33,4 +67,21 @@ Vertical = Annotated[
         metavar="NAME",
         help='The vertical component: its name, letter or column number, or "none".',
     ),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", callback=_check_plot, help="Draw a plot: .png, .svg or .pdf."),
+]
+ParametersFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--parameters",
+        metavar="FILE",
+        help="A TOML file of source and path parameters, in place of the Korean ones.",
+    ),
+]
+LimitsFile = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE", help="Use the limits of this site file."),
 ]

@@ -1,4 +1,4 @@
-"""Tries a site's sources and broker once, and prints what they show."""
+"""`check-config --probe`: connects once to each source and the broker, and prints the results."""
 
 import asyncio
 import json
@@ -15,23 +15,23 @@ from obewatch.inputs.seedlink.probe import Probe, probe
 from obewatch.outputs.mqtt.connection import connect
 from obewatch.outputs.mqtt.publisher import topic_prefix
 
-Line = tuple[str, str | None]  # what was found, and what is wrong with it
+Line = tuple[str, str | None]  # a finding, and the problem with it if there is one
 
 
 def probe_site(config: Config, calibration: Mapping[str, Calibration]) -> bool:
-    lines = asyncio.run(_visit(config, calibration))
+    lines = asyncio.run(_probe_all(config, calibration))
     print()
-    for found, wrong in lines:
-        print(f"{found}  PROBLEM: {wrong}" if wrong else found)
-    return not any(wrong for _, wrong in lines)
+    for found, problem in lines:
+        print(f"{found}  PROBLEM: {problem}" if problem else found)
+    return not any(problem for _, problem in lines)
 
 
-async def _visit(config: Config, calibration: Mapping[str, Calibration]) -> list[Line]:
+async def _probe_all(config: Config, calibration: Mapping[str, Calibration]) -> list[Line]:
     wait_s = min(config.health.stale_after_s, 30)
     broker = asyncio.ensure_future(_broker(config, config.mqtt)) if config.mqtt else None
-    visits = (probe(s, [each.id for each in config.sensors_on(s)], wait_s) for s in config.sources)
+    probes = (probe(s, [each.id for each in config.sensors_on(s)], wait_s) for s in config.sources)
     lines: list[Line] = []
-    for source, found in zip(config.sources, await asyncio.gather(*visits), strict=True):
+    for source, found in zip(config.sources, await asyncio.gather(*probes), strict=True):
         protocol = f": SeedLink {found.protocol}" if found.protocol else ""
         lines.append((f"source {source.name} at {source.address}{protocol}", found.error))
         if found.protocol:
@@ -48,18 +48,18 @@ def _channels(
         epoch = epoch_at(calibration[sensor_of(name)].get(name, ()), reading.start_ns)
         level = f"{reading.mean_counts * epoch.g_per_count:+.4f} g" if epoch else "?"
         verticals.setdefault(sensor_of(name), []).append(bool(epoch and epoch.vertical))
-        wrong = None
+        problem = None
         if epoch is None:
-            wrong = "it has no calibration for this date"
+            problem = "it has no calibration for this date"
         elif reading.rate_hz < 39.9:
-            wrong = "under 40 samples a second is refused"
+            problem = "the daemon refuses rates under 40 samples a second"
         elif epoch.rate_hz and abs(reading.rate_hz / epoch.rate_hz - 1) > 1e-3:
-            wrong = f"its calibration says {epoch.rate_hz:g} samples a second"
+            problem = f"its calibration says {epoch.rate_hz:g} samples a second"
         elif abs(reading.mean_counts * epoch.g_per_count) > 1.2:
-            wrong = "no sensor rests above 1 g; check the calibration"
+            problem = "no sensor rests above 1 g; check the calibration"
         figures = f"{reading.rate_hz:>5g} sps  rests at {level:>9}  data age {reading.age_s:.1f} s"
         late = not -config.health.future_after_s <= reading.age_s <= config.health.late_after_s
-        yield f"  {name:<18}{figures}{'  (would alarm)' * late}", wrong
+        yield f"  {name:<18}{figures}{'  (would alarm)' * late}", problem
     for sensor, each in verticals.items():
         if len(each) < 3:
             yield f"  {sensor}", f"only {len(each)} of 3 components sent data"
@@ -68,7 +68,7 @@ def _channels(
 
 
 async def _broker(config: Config, settings: Mqtt) -> Line:
-    """Under a random name, so that a running daemon is not thrown off."""
+    """Connect under a random client id, so that the broker keeps a running daemon connected."""
     place = f"broker at {settings.host}:{settings.port}"
     origin = Origin(site=config.site.name, instance=config.site.instance, drill=False)
     topic, body = topic_prefix(origin) + "probe", json.dumps({"schema": 1, **origin})

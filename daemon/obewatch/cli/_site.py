@@ -1,17 +1,13 @@
-"""The site file, for the commands that need all of it."""
+"""Loads the site file and its calibration, for the commands that need both."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from obewatch.errors import InputError
+from obewatch.errors import located
 
 if TYPE_CHECKING:
     from obewatch.core.calibration import Calibration
     from obewatch.core.settings.site import Config
-
-SiteFile = Annotated[Path, typer.Option("--config", metavar="SITE.toml", help="The site file.")]
 
 
 def load_site(path: Path) -> tuple["Config", dict[str, "Calibration"]]:
@@ -23,8 +19,6 @@ def load_site(path: Path) -> tuple["Config", dict[str, "Calibration"]]:
     config = load_config(path, for_daemon=True, checks={"paging": check_routes})
     calibration = {}
     for number, sensor in enumerate(config.sensors, 1):
-        try:
+        with located(f"{path}: sensors[{number}]"):
             calibration[sensor.id] = sensor_calibration(sensor)
-        except InputError as error:
-            raise InputError(f"{path}: sensors[{number}]: {error}") from None
     return config, calibration

@@ -1,11 +1,11 @@
-"""`obewatch ack`: say that an alarm has been seen."""
+"""`obewatch ack`: acknowledge alarms."""
 
 from typing import Annotated
 
 import typer
 
-from obewatch.cli._api import AsJson, By, DaemonClient, Reason, show
-from obewatch.cli._site import SiteFile
+from obewatch.cli._api import DaemonClient, print_alarms
+from obewatch.cli._options import AsJson, By, Reason, SiteFile
 
 
 def command(
@@ -16,4 +16,4 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Acknowledge one alarm, or all of them."""
-    show(DaemonClient(config).act("ack", alarm, by, reason), as_json)
+    print_alarms(DaemonClient(config).act("ack", alarm, by, reason), as_json)

@@ -1,9 +1,9 @@
-"""`obewatch alarms`: what the running daemon is alarmed about."""
+"""`obewatch alarms`: list the running daemon's alarms."""
 
-from obewatch.cli._api import AsJson, DaemonClient, show
-from obewatch.cli._site import SiteFile
+from obewatch.cli._api import DaemonClient, print_alarms
+from obewatch.cli._options import AsJson, SiteFile
 
 
 def command(config: SiteFile, as_json: AsJson = False) -> None:
     """List the running daemon's alarms, the critical ones first."""
-    show(DaemonClient(config).alarms(), as_json)
+    print_alarms(DaemonClient(config).alarms(), as_json)

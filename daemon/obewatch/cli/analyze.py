@@ -1,4 +1,4 @@
-"""`obewatch analyze`: the verdict on record files, or on events that the daemon kept."""
+"""`obewatch analyze`: the verdict on record files, or on events that the daemon stored."""
 
 import sys
 from io import TextIOWrapper
@@ -22,14 +22,14 @@ def command(
         typer.Option(metavar="FILE", help="A site file, for its limits, sensors and calibration."),
     ] = None,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print the event document; for many, a list of them.")
+        bool, typer.Option("--json", help="Print the event document; a list, for many inputs.")
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write the event report.")
     ] = None,
     csv: Annotated[
         Path | None,
-        typer.Option(metavar="OUT.csv", help="Write the measures; for many, a row for each."),
+        typer.Option(metavar="OUT.csv", help="Write the measures; for many, one row each."),
     ] = None,
     spectra_csv: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write the spectra.")
@@ -39,7 +39,7 @@ def command(
     vertical: Vertical = None,
     magnitude: Annotated[
         float | None,
-        typer.Option(metavar="M", help="With --distance-km, set predictions beside the measures."),
+        typer.Option(metavar="M", help="With --distance-km, compare models with the measures."),
     ] = None,
     distance_km: Annotated[
         float | None, typer.Option(metavar="R", help="The distance for those predictions.")
@@ -52,15 +52,15 @@ def command(
     if (magnitude is None) != (distance_km is None):
         raise InputError("--magnitude and --distance-km go together; give both, or neither")
 
-    from obewatch.cli._analyze_files import Outputs
-    from obewatch.cli._analyze_judge import Judge
+    from obewatch.cli._analyze_evidence import Analyzer
+    from obewatch.cli._analyze_files import OutputFiles
     from obewatch.cli._analyze_runs import run_many, run_one
     from obewatch.inputs.files.earthquakes import find_earthquakes
     from obewatch.inputs.site_file.loader import load_config
 
     if isinstance(sys.stdout, TextIOWrapper):  # a Korean code page, for one, has no en dash
         sys.stdout.reconfigure(errors="replace")
-    outputs = Outputs(report, csv, spectra_csv)
+    outputs = OutputFiles(report, csv, spectra_csv)
     outputs.check([*paths, *(inventories or []), *filter(None, [config])])
     site = load_config(config) if config else None
     groups = find_earthquakes(
@@ -68,12 +68,12 @@ def command(
     )
     overrides = {"--inventory": inventories, "--units": units, "--rate": rate}
     overrides["--vertical"] = vertical
-    judge = Judge(site, groups, [flag for flag, value in overrides.items() if value])
+    analyzer = Analyzer(site, groups, [flag for flag, value in overrides.items() if value])
     if len(groups) == 1:
         scenario = None if magnitude is None or distance_km is None else (magnitude, distance_km)
-        run_one(groups[0], judge, outputs, scenario, as_json=as_json)
+        run_one(groups[0], analyzer, outputs, scenario, as_json=as_json)
     elif magnitude is None:
-        run_many(groups, judge, outputs, as_json=as_json)
+        run_many(groups, analyzer, outputs, as_json=as_json)
     else:
         raise InputError(
             f"--magnitude is that of one earthquake, and {len(groups)} were found; name only one"

@@ -1,4 +1,4 @@
-"""`obewatch check-config`: the daemon's own loader, and with --probe its connections."""
+"""`obewatch check-config`: validate a site file, and optionally test its connections."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +11,7 @@ from obewatch.cli._site import load_site
 def command(
     path: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")],
     probe: Annotated[
-        bool, typer.Option("--probe", help="Also try each source and the broker.")
+        bool, typer.Option("--probe", help="Also connect to each source and the broker.")
     ] = False,
 ) -> None:
     """Check a site file as `run` would. With --probe, exits 1 if something does not answer."""

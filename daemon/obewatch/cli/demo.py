@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._rehearsal import Speed, perform
+from obewatch.cli._options import Speed
+from obewatch.cli._until_stopped import run_until_stopped
 
 
 def command(
@@ -16,4 +17,4 @@ def command(
     """Watch two simulated earthquakes go through the daemon. Needs no setup."""
     from obewatch.rehearsal.demo import demo
 
-    perform(demo(speed, exit_when_done=exit_when_done))
+    run_until_stopped(demo(speed, exit_when_done=exit_when_done))

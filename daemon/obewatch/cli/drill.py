@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from obewatch.cli._options import Inventories, Rate, Units, Vertical
-from obewatch.cli._rehearsal import Speed, perform
-from obewatch.cli._site import SiteFile, load_site
-from obewatch.errors import InputError
+from obewatch.cli._options import Inventories, Rate, SiteFile, Speed, Units, Vertical, address_of
+from obewatch.cli._site import load_site
+from obewatch.cli._until_stopped import run_until_stopped
+from obewatch.errors import InputError, located, writing
 
 if TYPE_CHECKING:
     from obewatch.rehearsal.drill import DrillResult
-
-    pass
 
 
 def command(
@@ -24,20 +22,20 @@ def command(
     paths: Annotated[
         list[Path] | None, typer.Argument(metavar="[PATH]...", help="A record to play.")
     ] = None,
-    magnitude: Annotated[float | None, typer.Option(help="Simulate this earthquake.")] = None,
-    distance_km: Annotated[float | None, typer.Option(help="Its hypocentral distance.")] = None,
+    magnitude: Annotated[float | None, typer.Option(help="The magnitude to simulate.")] = None,
+    distance_km: Annotated[float | None, typer.Option(help="The hypocentral distance.")] = None,
     hazard: Annotated[
-        Path | None, typer.Option(metavar="ZONES", help="Simulate these zones' scenario.")
+        Path | None, typer.Option(metavar="ZONES", help="Simulate the scenario of these zones.")
     ] = None,
     probability: Annotated[float, typer.Option(help="The scenario's yearly chance.")] = 1e-3,
-    seed: Annotated[int, typer.Option(min=0, help="For the simulation.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The simulation's random seed.")] = 0,
     inventories: Inventories = None,
     units: Units = None,
     rate: Rate = None,
     vertical: Vertical = None,
     speed: Speed = 1,
     listen: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="For the drill's own dashboard.")
+        str, typer.Option(metavar="HOST:PORT", help="The address of the drill's dashboard.")
     ] = "127.0.0.1:0",
     wait_minutes: Annotated[
         float, typer.Option(min=0, max=1440, help="How long to wait for an acknowledgement.")
@@ -47,24 +45,22 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the timeline as JSON.")] = False,
 ) -> None:
-    """Rehearse an earthquake, beside the real daemon and without touching it.
+    """Rehearse an earthquake in a separate instance. The real daemon is not affected.
 
     Exits 1 if the broker or a pager could not be reached.
     """
-    from obewatch.core.settings.fields import split_address
-
     simulating = magnitude is not None or distance_km is not None
     if bool(paths) + simulating + (hazard is not None) != 1:
-        raise InputError("give one of a record, --magnitude with --distance-km, and --hazard")
-    try:
-        split_address(listen)
-    except ValueError as error:
-        raise InputError(f"--listen: {error}") from None
+        raise InputError("give one of these: a record, --magnitude with --distance-km, or --hazard")
+    address_of("--listen", listen)
     site, calibration = load_site(config)
     if out:
-        _make_folder(out, site.site.data_dir)
+        if out.resolve().is_relative_to(site.site.data_dir.resolve()):
+            raise InputError(f"--out: {out} is in the real data folder; choose another")
+        with located("--out"), writing(out, "folder"):
+            out.mkdir(parents=True, exist_ok=True)
 
-    from obewatch.rehearsal import drill_inputs as casting
+    from obewatch.rehearsal import drill_inputs
     from obewatch.rehearsal.drill import Drill, DrillResult
 
     def say(line: str) -> None:
@@ -78,7 +74,7 @@ def command(
         record = read_recording(
             paths, inventories or (), rate_hz=rate, known=known, units=units, vertical=vertical
         )
-        tracks = casting.recorded(site, analyze(record.packets, record.calibration))
+        motions = drill_inputs.recorded(site, analyze(record.packets, record.calibration))
     else:
         if hazard:
             from obewatch.groundmotion.hazard import scenario_earthquake
@@ -87,22 +83,13 @@ def command(
             magnitude, distance_km = scenario.magnitude, scenario.hypocentral_km
         if magnitude is None or distance_km is None:
             raise InputError("give both --magnitude and --distance-km")
-        tracks = casting.simulated(site, magnitude, distance_km, seed)
+        motions = drill_inputs.simulated(site, magnitude, distance_km, seed)
         say(f"Simulating M {magnitude:.1f} at {distance_km:.0f} km")
 
     outcome = DrillResult()
-    perform(Drill(site, tracks, speed, listen, wait_minutes * 60, out, say).run(outcome))
+    run_until_stopped(Drill(site, motions, speed, listen, wait_minutes * 60, out, say).run(outcome))
     _print_timeline(outcome, as_json)
     raise typer.Exit(1 if outcome.failed else 0)
-
-
-def _make_folder(out: Path, data_dir: Path) -> None:
-    if out.resolve().is_relative_to(data_dir.resolve()):
-        raise InputError(f"--out: {out} is in the real data folder; choose another")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out: cannot make {out}: {error.strerror}") from None
 
 
 def _print_timeline(outcome: "DrillResult", as_json: bool) -> None:

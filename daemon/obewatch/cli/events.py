@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from obewatch.cli._site import SiteFile
-from obewatch.errors import InputError
+from obewatch.cli._options import SiteFile
+from obewatch.errors import InputError, located, writing
 
 if TYPE_CHECKING:
     from obewatch.core.messages import EventDocument
@@ -16,16 +16,16 @@ if TYPE_CHECKING:
 def command(
     config: SiteFile,
     event_id: Annotated[
-        str | None, typer.Argument(metavar="[EVENT]", help="Show this one, not the list.")
+        str | None, typer.Argument(metavar="[EVENT]", help="Show this event instead of the list.")
     ] = None,
     revision: Annotated[
-        int | None, typer.Option(metavar="N", help="Show it as it was then.")
+        int | None, typer.Option(metavar="N", help="Show this revision instead of the newest.")
     ] = None,
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Copy the event folders here.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the documents.")] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print the measures.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the event documents.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the measures as CSV.")] = False,
 ) -> None:
     """List, show or export the stored events."""
     from obewatch.inputs.site_file.loader import load_config
@@ -64,9 +64,8 @@ def _print_list(documents: list["EventDocument"]) -> None:
         pga_g = max((c.pga_g for c in parts if c.pga_g is not None), default=None)
         cav_gs = max((c.cav_std_gs for c in parts if c.cav_std_gs is not None), default=None)
         pga, cav = ("-" if value is None else f"{value:.3f}" for value in (pga_g, cav_gs))
-        remark = "  open" * document.open + f"  part of {document.merged_into}" * bool(
-            document.merged_into
-        )
+        merged = f"  part of {document.merged_into}" if document.merged_into else ""
+        remark = "  open" * document.open + merged
         figures = f"{pga:>7}  {cav:>8}  {document.revision:>8}"
         print(f"{document.event_id:<{width}}  {document.verdict:<13}  {figures}{remark}")
 
@@ -76,14 +75,10 @@ def _export(documents: list["EventDocument"], data_dir: Path, out: Path) -> None
 
     for document in documents:
         source, target = data_dir / EVENTS / document.event_id, out / document.event_id
-        try:
+        with located("--export"), writing(target, "folder"):
             if source.is_dir():
                 shutil.copytree(source, target, dirs_exist_ok=True)
             else:  # it is still open, or was merged before it closed
                 target.mkdir(parents=True, exist_ok=True)
                 (target / "event.json").write_bytes(document.model_dump_json(indent=1).encode())
-        except OSError as error:
-            raise InputError(
-                f"--export: cannot write {target}: {error.strerror or error}"
-            ) from None
         print(target)

@@ -1,20 +1,18 @@
 """`obewatch hazard`: a site's hazard curve and its scenario earthquakes."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from obewatch.cli._model_options import AsJson, Plot, SiteFile
+from obewatch.cli._options import AsJson, LimitsFile, Plot
+from obewatch.cli._printing import print_json, warn
 from obewatch.errors import InputError
-
-if TYPE_CHECKING:
-    from obewatch.groundmotion.outlines import Place
 
 
 def command(
     zones: Annotated[Path, typer.Argument(metavar="ZONES", help="A GeoJSON file of source zones.")],
-    model: Annotated[str, typer.Option(metavar="NAME", help="Any model of PGA.")] = "baag",
+    model: Annotated[str, typer.Option(metavar="NAME", help="Any model that gives PGA.")] = "baag",
     sigma_ln: Annotated[
         float, typer.Option(metavar="S", help="The scatter of ln PGA about the model's median.")
     ] = 0.0,
@@ -22,24 +20,31 @@ def command(
         float, typer.Option(metavar="P", help="The yearly chance that defines the scenario.")
     ] = 1e-3,
     latitude: Annotated[
-        float | None, typer.Option(metavar="DEG", help="The site, in place of the file's Point.")
+        float | None, typer.Option(metavar="DEG", help="The site's, instead of the file's Point.")
     ] = None,
     longitude: Annotated[
-        float | None, typer.Option(metavar="DEG", help="East is positive.")
+        float | None, typer.Option(metavar="DEG", help="The site's; east is positive.")
     ] = None,
-    config: SiteFile = None,
+    config: LimitsFile = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compute a site's hazard curve, and the earthquakes that make it up."""
+    """Compute a site's hazard curve, and its scenario earthquakes."""
     from obewatch.cli._hazard_output import hazard_document, print_hazard
-    from obewatch.cli._model_output import print_json, warn
-    from obewatch.groundmotion.attenuation import find_model
+    from obewatch.groundmotion.attenuation import find_model, require_between
     from obewatch.groundmotion.hazard import Hazard
+    from obewatch.groundmotion.polygons import Place
     from obewatch.groundmotion.zones import read_zones
 
     levels_g = _named_levels_g(config)
-    hazard = Hazard(read_zones(zones, _site(latitude, longitude)), find_model(model), sigma_ln)
+    site = None
+    if latitude is not None and longitude is not None:
+        require_between("--latitude", latitude, -90, 90)
+        require_between("--longitude", longitude, -180, 360)
+        site = Place(latitude, longitude)
+    elif latitude is not None or longitude is not None:
+        raise InputError("give both --latitude and --longitude")
+    hazard = Hazard(read_zones(zones, site), find_model(model), sigma_ln)
     scenario = hazard.scenario_at(probability)
     if plot:
         from obewatch.groundmotion.plots.canvas import save
@@ -51,21 +56,8 @@ def command(
     warn(document["warnings"])
 
 
-def _site(latitude: float | None, longitude: float | None) -> "Place | None":
-    from obewatch.groundmotion.attenuation import require_between
-    from obewatch.groundmotion.outlines import Place
-
-    if latitude is None and longitude is None:
-        return None
-    if latitude is None or longitude is None:
-        raise InputError("give both --latitude and --longitude")
-    require_between("--latitude", latitude, -90, 90)
-    require_between("--longitude", longitude, -180, 360)
-    return Place(latitude, longitude)
-
-
 def _named_levels_g(path: Path | None) -> dict[str, float]:
-    """The advisory PGA levels, and the design PGA too if it is none of them."""
+    """The advisory PGA levels, and the design PGA too if no level equals it."""
     from obewatch.core.settings.obe import Advisory
     from obewatch.inputs.site_file.loader import load_config
 

@@ -1,4 +1,4 @@
-"""`obewatch init`: a first site file, from what a server offers."""
+"""`obewatch init`: write a first site file from a SeedLink server's list of streams."""
 
 import json
 import os
@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from obewatch.errors import InputError
+from obewatch.cli._options import address_of
+from obewatch.core.text import one_line
+from obewatch.errors import InputError, writing
 
 if TYPE_CHECKING:
     from obewatch.core.settings.connections import Source
@@ -19,7 +21,7 @@ _MOST_UNUSABLE_SHOWN = 20
 _LISTING_TIMEOUT_S = 20.0  # a data centre's list of streams runs to megabytes
 
 _SITE_FILE = """\
-# obewatch site file. Relative paths start at this file.
+# obewatch site file. Relative paths start at this file's folder.
 # Check every line marked REVIEW before you rely on a verdict.
 
 [site]
@@ -63,7 +65,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
         "site.toml"
     ),
-    force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
     tls: Annotated[bool, typer.Option("--tls", help="Connect with TLS.")] = False,
     ca_file: Annotated[
         Path | None,
@@ -74,17 +76,13 @@ def command(
     import asyncio
 
     from obewatch.core.settings.connections import Source
-    from obewatch.core.settings.fields import split_address
     from obewatch.core.settings.site import MAX_SENSORS
     from obewatch.inputs.seedlink.protocol import LinkError
     from obewatch.inputs.seedlink.survey import survey
 
     if os.path.lexists(out) and not force:
         raise InputError(f"{out}: it exists; choose another --out, or replace it with --force")
-    try:
-        split_address(source)
-    except ValueError as error:
-        raise InputError(f"--source: {error}") from None
+    address_of("--source", source)
     server = Source(
         name="main",
         address=source,
@@ -147,12 +145,11 @@ def _sensor(offer: "Offer", inventory: Path, folder: Path) -> str:
 
 
 def _comment(text: str) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.indent(textwrap.fill(text, 96), "# ")
+    return textwrap.indent(textwrap.fill(one_line(text), 96), "# ")
 
 
 def _path_from(folder: Path, path: Path) -> str:
-    """As a TOML string. A file in the site's folder is named from there, so the two can move."""
+    """The path as a TOML string, relative if it is inside the folder so that both can move."""
     folder, path = folder.resolve(), path.parent.resolve() / path.name
     text = str(path.relative_to(folder) if path.is_relative_to(folder) else path)
     if not text.isprintable():
@@ -161,9 +158,9 @@ def _path_from(folder: Path, path: Path) -> str:
 
 
 def _write(out: Path, text: str, force: bool) -> None:
-    """Whole or not at all: with --force, a full disk must not cost the old file."""
+    """Write atomically, so that with --force a full disk does not destroy the old file."""
     draft = out.parent / f".{out.name}.{os.getpid()}"
-    try:
+    with writing(out, "--out"):
         try:
             draft.write_text(text, encoding="utf-8")
             if not force:
@@ -171,5 +168,3 @@ def _write(out: Path, text: str, force: bool) -> None:
             draft.replace(out)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}; choose another --out") from None

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from obewatch.cli._model_options import AsJson, Plot
+from obewatch.cli._options import AsJson, Plot
+from obewatch.cli._printing import figure, print_json, print_table, print_text, warn
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,17 +14,17 @@ if TYPE_CHECKING:
 
 def command(
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One model. Without it, all of them.")
+        str | None, typer.Option(metavar="NAME", help="Use this model instead of all of them.")
     ] = None,
     magnitude: Annotated[
-        float | None, typer.Option(metavar="M", help="On the model's own scale.")
+        float | None, typer.Option(metavar="M", help="The magnitude, on the model's own scale.")
     ] = None,
     distance_km: Annotated[
-        float | None, typer.Option(metavar="R", help="The model's own kind of distance.")
+        float | None, typer.Option(metavar="R", help="The distance, as the model defines it.")
     ] = None,
     site_class: Annotated[
         str | None,
-        typer.Option(metavar="A..E", help="Yun's class, for the PGV models. A if not given."),
+        typer.Option(metavar="A..E", help="The site class for the PGV models.  [default: A]"),
     ] = None,
     vs30_ms: Annotated[
         float | None, typer.Option(metavar="V", help="Vs30 in m/s, for kanno-pgv.")
@@ -35,7 +36,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Predict the median ground motion at a magnitude and a distance."""
-    from obewatch.cli._model_output import print_json, warn
     from obewatch.groundmotion.attenuation import all_models, find_model, predict
 
     models = (
@@ -95,8 +95,6 @@ def _document(found: "Estimate", magnitude: float, distance_km: float) -> dict[s
 
 
 def _print_models(models: "list[AttenuationModel]") -> None:
-    from obewatch.cli._model_output import print_table, print_text
-
     rows = [
         [m.name, m.gives, m.unit, m.magnitude_type, m.distance_type, m.valid_range] for m in models
     ]
@@ -107,8 +105,6 @@ def _print_models(models: "list[AttenuationModel]") -> None:
 
 
 def _print_estimates(estimates: "list[Estimate]") -> None:
-    from obewatch.cli._model_output import figure, print_table
-
     rows = []
     for found in estimates:
         model = found.model

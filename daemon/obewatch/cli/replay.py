@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from obewatch.cli._options import Rate, Units, Vertical
+from obewatch.cli._options import Rate, Units, Vertical, address_of
+from obewatch.cli._printing import warn
+from obewatch.cli._until_stopped import run_until_stopped
 from obewatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,16 +21,16 @@ def command(
         list[Path], typer.Argument(metavar="PATH", help="Record files, or folders of them.")
     ],
     listen: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")
+        str, typer.Option(metavar="HOST:PORT", help="Where to listen. Port 0 picks a free port.")
     ] = "127.0.0.1:18000",
     speed: Annotated[
-        float, typer.Option(metavar="N", help="Times real time; 0 sends everything at once.")
+        float, typer.Option(metavar="N", help="N times real speed; 0 sends everything at once.")
     ] = 1.0,
     now: Annotated[
         bool, typer.Option("--now", help="Shift the records, by whole seconds, to the present.")
     ] = False,
     packet_seconds: Annotated[
-        float, typer.Option(metavar="S", help="The most time that one packet holds.")
+        float, typer.Option(metavar="S", help="The longest time that one packet may span.")
     ] = 1.0,
     units: Units = None,
     rate: Rate = None,
@@ -43,18 +45,12 @@ def command(
     if not 0 < packet_seconds <= 3600:
         raise InputError(f"--packet-seconds: use more than 0, up to 3600, not {packet_seconds:g}")
 
-    import asyncio
-
-    from obewatch.core.settings.fields import split_address
     from obewatch.inputs.files.reading import read_recording
     from obewatch.rehearsal.replay.playlist import playlist, shift_to_present_ns, unbroken_span_ns
     from obewatch.rehearsal.replay.repack import repack
     from obewatch.rehearsal.replay.server import ReplayServer
 
-    try:
-        host, port = split_address(listen)
-    except ValueError as error:
-        raise InputError(f"--listen: {error}") from None
+    host, port = address_of("--listen", listen)
     recording = read_recording(paths, units=units, rate_hz=rate, vertical=vertical, calibrate=False)
     sensors = playlist(recording.packets, recording.calibration)
     packets = [packet for sensor in sensors for packet in sensor.packets]
@@ -65,9 +61,8 @@ def command(
 
     records = at_present() if now else repack(packets, packet_seconds)
     server = ReplayServer(records, host, port, speed=speed, at_start=at_present if now else None)
-    for note in recording.notes:
-        typer.echo(f"note: {note}", err=True)
-    asyncio.run(_serve(server, [_describe(sensor) for sensor in sensors]))
+    warn(recording.notes, "note")
+    run_until_stopped(_serve(server, [_describe(sensor) for sensor in sensors]))
 
 
 def _describe(sensor: "Served") -> str:
@@ -86,22 +81,13 @@ def _describe(sensor: "Served") -> str:
 
 async def _serve(server: "ReplayServer", descriptions: list[str]) -> None:
     import asyncio
-    import signal
-
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-
-    async def narrate() -> None:
-        await server.started.wait()
-        typer.echo("Playing.")
-        await server.finished.wait()
-        typer.echo("The records have ended. Still serving them; press Ctrl-C to stop.")
 
     async with server:
         host = f"[{server.host}]" if ":" in server.host else server.host
         typer.echo("\n".join(descriptions))
         typer.echo(f"Listening on {host}:{server.port}. Playing starts with the first client.")
-        narrator = asyncio.create_task(narrate())
-        await stop.wait()
-        narrator.cancel()
+        await server.started.wait()
+        typer.echo("Playing.")
+        await server.finished.wait()
+        typer.echo("The records have ended. Still serving them; press Ctrl-C to stop.")
+        await asyncio.Future()  # until a signal cancels this task

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._api import AsJson, By, DaemonClient, Reason, show
-from obewatch.cli._site import SiteFile
+from obewatch.cli._api import DaemonClient, print_alarms
+from obewatch.cli._options import AsJson, By, Reason, SiteFile
 
 
 def command(
@@ -16,4 +16,4 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Release a latched verdict, once its event has closed."""
-    show(DaemonClient(config).act("reset", alarm, by, reason), as_json)
+    print_alarms(DaemonClient(config).act("reset", alarm, by, reason), as_json)

@@ -3,12 +3,13 @@
 import signal
 import sys
 
-from obewatch.cli._site import SiteFile, load_site
+from obewatch.cli._options import SiteFile
+from obewatch.cli._site import load_site
 
 
 def command(config: SiteFile) -> None:
-    """Watch a site until SIGTERM."""
-    # Until the event loop takes over, there is nothing to put away.
+    """Monitor a site until SIGTERM."""
+    # Nothing needs cleaning up until the event loop installs its own handler.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     settings, calibration = load_site(config)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from obewatch.core.text import quoted
-from obewatch.errors import InputError
+from obewatch.errors import InputError, writing
 
 
 def command(
@@ -23,11 +23,9 @@ def command(
     if out is None:
         print(schema_text(name).rstrip() if name else "\n".join(MODELS))
         return
-    try:
+    with writing(out, "folder"):
         out.mkdir(parents=True, exist_ok=True)
         for each in [name] if name else MODELS:
             path = out / f"{each}.json"
             path.write_text(schema_text(each), encoding="utf-8")
             print(path)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write there ({error.strerror}); choose a folder") from None

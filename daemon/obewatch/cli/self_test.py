@@ -1,11 +1,11 @@
 """`obewatch self-test`."""
 
-from typing import Annotated
-
 import typer
 
+from obewatch.cli._options import AsJson
 
-def command(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+
+def command(as_json: AsJson = False) -> None:
     """Put a known signal through the engine, and compare with the exact answers."""
     from obewatch.monitor.selftest import self_test
 

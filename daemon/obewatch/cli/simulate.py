@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._model_options import AsJson, ParametersFile, Plot, Seed
+from obewatch.cli._options import AsJson, ParametersFile, Plot, Seed
+from obewatch.cli._printing import figure, print_json, print_table, warn
 
 # A fixed time, so that one seed always gives the same records.
 _START = datetime(2025, 1, 1, tzinfo=UTC)
@@ -14,7 +15,7 @@ _START = datetime(2025, 1, 1, tzinfo=UTC)
 
 def command(
     magnitude: Annotated[float, typer.Option(metavar="M", help="Moment magnitude, 2 to 8.5.")],
-    distance_km: Annotated[float, typer.Option(metavar="R", help="Hypocentral, 1 to 1000.")],
+    distance_km: Annotated[float, typer.Option(metavar="R", help="Hypocentral, 1 to 1000 km.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
     seed: Seed = 0,
     rate: Annotated[
@@ -25,7 +26,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Simulate an earthquake, and save it as an accelerometer would record it."""
-    from obewatch.cli._model_output import figure, print_json, print_table, warn
     from obewatch.core.times import to_ns
     from obewatch.groundmotion.attenuation import MODELS
     from obewatch.groundmotion.parameters import read_parameters

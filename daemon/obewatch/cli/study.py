@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
-from obewatch.cli._model_options import AsJson, ParametersFile, Seed, SiteFile
+from obewatch.cli._options import AsJson, LimitsFile, ParametersFile, Seed
+from obewatch.cli._printing import print_json
+from obewatch.errors import writing
 
 
 def command(
     seed: Seed = 0,
     parameters_file: ParametersFile = None,
-    config: SiteFile = None,
+    config: LimitsFile = None,
     trials: Annotated[
         int, typer.Option(min=1, max=1000, metavar="N", help="Records for each cell of the map.")
     ] = 40,
@@ -33,9 +35,7 @@ def command(
     from rich.console import Console
     from rich.progress import Progress
 
-    from obewatch.cli._model_output import print_json
-    from obewatch.cli._study_document import study_document
-    from obewatch.cli._study_tables import print_study
+    from obewatch.cli._study_output import print_study, study_document
     from obewatch.core.settings.obe import ObeSettings
     from obewatch.groundmotion.attenuation import require_between
     from obewatch.groundmotion.obe_map import CELLS, obe_map
@@ -47,9 +47,8 @@ def command(
     parameters = read_parameters(parameters_file)
     obe = load_config(config).obe if config else ObeSettings(design_pga_g=0.1)
     if plots:
-        from obewatch.groundmotion.plots.canvas import make_folder
-
-        make_folder(plots)  # before the wait, not after it
+        with writing(plots, "folder"):  # fail before the long simulation
+            plots.mkdir(parents=True, exist_ok=True)
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

@@ -1,21 +1,21 @@
-"""`obewatch test-page`: one harmless page over each route."""
+"""`obewatch test-page`: send a page marked TEST over each paging route."""
 
 import json
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from obewatch.errors import InputError
+from obewatch.cli._options import AsJson, SiteFile
+from obewatch.errors import located
 
 
 def command(
-    config: Annotated[Path, typer.Option(metavar="FILE", help="The site file.")],
+    config: SiteFile,
     route: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Try only this route. May be repeated."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Send a test page over each paging route. Exits 1 if any fails."""
     import asyncio
@@ -24,10 +24,8 @@ def command(
     from obewatch.outputs.paging.trial import try_routes
 
     settings = load_config(config)
-    try:
+    with located(config):
         failures = asyncio.run(try_routes(settings, route or []))
-    except InputError as error:
-        raise InputError(f"{config}: {error}") from None
     if as_json:
         rows = [{"name": name, "sent": not why, "error": why} for name, why in failures.items()]
         print(json.dumps({"routes": rows}))

@@ -111,10 +111,14 @@ def read_text(path: Path, limit_mb: int, what: str) -> str:
     return as_text(read_bytes(path, limit_mb, what), path)
 
 
+def one_line(text: str) -> str:
+    """The text with a space in place of each line break or control code."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def quoted(text: str, width: int = 40) -> str:
     """A piece of a user's file, fit to stand in a one-line message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:width])
-    return f'"{shown}{"…" if len(text) > width else ""}"'
+    return f'"{one_line(text[:width])}{"…" if len(text) > width else ""}"'
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

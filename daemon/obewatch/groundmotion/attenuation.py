@@ -1,6 +1,6 @@
 """Attenuation models: the median ground motion at a magnitude and a distance.
 
-Every equation stands as its paper prints it. Where that looks wrong, the model carries a warning.
+Every equation is kept as its paper prints it. Where that looks wrong, the model carries a warning.
 """
 
 import math
@@ -32,7 +32,7 @@ SITE_CLASSES = {
     "E": (2.46, 308.0),
 }
 
-# Past these a number is a slip, not an extrapolation.
+# A value outside these ranges is refused as a typing error, instead of being extrapolated.
 _POSSIBLE_MAGNITUDES = (1, 10)
 _FARTHEST_KM = 2000
 _POSSIBLE_VS30_MS = (100, 4000)
@@ -147,7 +147,7 @@ _choi_model = partial(
     distances_km=(0, 305),
     magnitude_type="unstated",
 )
-# Nor does Yun; this is where the paper finds its two equations alike.
+# Yun states no range either, so this is the span over which its two equations agree.
 _yun_model = partial(
     AttenuationModel, measure="pgv", unit="cm/s", magnitudes=(4.5, 6.5), distances_km=(0, 100)
 )
@@ -237,7 +237,7 @@ def find_model(
 def all_models(
     site_class: str | None = None, vs30_ms: float | None = None
 ) -> list[AttenuationModel]:
-    """Each takes as much of the site as it can."""
+    """Every model, with the site term applied to the two that have one."""
     on_site = {
         "yun-pgv": find_model("yun-pgv", site_class),
         "kanno-pgv": find_model("kanno-pgv", site_class if vs30_ms is None else None, vs30_ms),

@@ -15,14 +15,8 @@ from scipy.special import ndtr
 
 from obewatch.core.text import quoted
 from obewatch.errors import InputError
-from obewatch.groundmotion.attenuation import (
-    MODELS,
-    AttenuationModel,
-    Floats,
-    find_model,
-    require_between,
-)
-from obewatch.groundmotion.outlines import Place, farthest_km, share_within
+from obewatch.groundmotion.attenuation import MODELS, AttenuationModel, Floats, require_between
+from obewatch.groundmotion.polygons import Place, farthest_km, share_within
 from obewatch.groundmotion.zones import Zone, Zoning, read_zones
 
 # Twenty a decade, rounded so that 0.1 g and 0.2 g are among them.
@@ -32,7 +26,7 @@ REACH_KM = 1000.0
 _MISPLACED_KM = 5000
 _RINGS_KM = np.geomspace(5, 5 + REACH_KM, 501) - 5
 _MAGNITUDE_STEP = 0.005
-# Earthquakes are pooled by their median PGA, in bins this wide in its logarithm.
+# Earthquakes are binned by their median PGA, in bins this wide in its logarithm.
 _BIN = 0.002
 _LN_G = (math.log(1e-6), math.log(100))
 _BINS_LN_G = np.arange(*_LN_G, _BIN) + _BIN / 2
@@ -40,7 +34,7 @@ _BINS_LN_G = np.arange(*_LN_G, _BIN) + _BIN / 2
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """The mean of the earthquakes that pass a level of PGA (Choi's eqs. 1 and 2)."""
+    """The mean of the earthquakes that exceed a level of PGA (Choi's eqs. 1 and 2)."""
 
     pga_g: float
     rate_per_year: float
@@ -59,15 +53,15 @@ class Hazard:
             raise InputError(f"--model: {model.name} does not give PGA; choose from {choices}")
         require_between("--sigma-ln", sigma_ln, 0, 1.5)
         self.zoning, self.model, self.sigma_ln = zoning, model, sigma_ln
-        self._pools = np.array([_pooled(zone, zoning.site, model) for zone in zoning.zones])
-        if not self._pools.any():
+        self._binned = np.array([_bin_by_pga(zone, zoning.site, model) for zone in zoning.zones])
+        if not self._binned.any():
             raise InputError(
                 f"no zone has earthquakes within {REACH_KM:g} km of the site; "
                 "check the rates, and that every position has its longitude first"
             )
 
-    def _passing(self, pga_g: float) -> Floats:
-        """The fraction of each bin's earthquakes that pass this level."""
+    def _exceeding(self, pga_g: float) -> Floats:
+        """The fraction of each bin's earthquakes that exceed this level."""
         margin = _BINS_LN_G - math.log(pga_g)
         if self.sigma_ln > _BIN:
             return np.asarray(ndtr(margin / self.sigma_ln))
@@ -75,14 +69,14 @@ class Hazard:
 
     def rates(self, pga_g: ArrayLike) -> Floats:
         """Exceedances a year: a row for each zone, and a column for each level."""
-        passing = np.array([self._passing(level) for level in np.atleast_1d(pga_g)])
-        return np.asarray(self._pools[:, 0] @ passing.T)
+        exceeding = np.array([self._exceeding(level) for level in np.atleast_1d(pga_g)])
+        return np.asarray(self._binned[:, 0] @ exceeding.T)
 
     def chances(self, pga_g: ArrayLike) -> Floats:
         return np.asarray(-np.expm1(-self.rates(pga_g).sum(axis=0)))
 
     def level_g(self, probability: float) -> float:
-        """The PGA that has this yearly chance of being passed."""
+        """The PGA that has this yearly chance of being exceeded."""
         require_between("--probability", probability, 1e-9, 0.5)
         greatest, least = self.chances(np.exp(_LN_G))
         if not least < probability < greatest:
@@ -94,33 +88,31 @@ class Hazard:
         return math.exp(root)
 
     def scenario(self, pga_g: float, zone: int | None = None) -> Scenario | None:
-        """Over all the zones, or the one with this index. None if no earthquake passes."""
-        pools = self._pools if zone is None else self._pools[[zone]]
-        rate, *sums = (pools @ self._passing(pga_g)).sum(axis=0).tolist()
+        """The scenario of all zones, or of the one with this index. None if nothing exceeds."""
+        binned = self._binned if zone is None else self._binned[[zone]]
+        rate, *sums = (binned @ self._exceeding(pga_g)).sum(axis=0).tolist()
         return Scenario(pga_g, rate, *(total / rate for total in sums)) if rate > 0 else None
 
     def scenario_at(self, probability: float) -> Scenario:
         found = self.scenario(self.level_g(probability))
-        assert found, "a level with a chance above 0 is passed by some earthquake"
+        assert found, "a level with a chance above 0 is exceeded by some earthquake"
         return found
 
 
-def scenario_earthquake(
-    zones_file: Path, probability: float = 1e-3, *, model: str = "baag", sigma_ln: float = 0.0
-) -> Scenario:
-    """The overall scenario at the file's site. `simulate` takes its `hypocentral_km`."""
-    return Hazard(read_zones(zones_file), find_model(model), sigma_ln).scenario_at(probability)
+def scenario_earthquake(zones: Path, probability: float, *, sigma_ln: float = 0.0) -> Scenario:
+    """The overall scenario at the site of a zones file, by the default model."""
+    return Hazard(read_zones(zones), MODELS["baag"], sigma_ln).scenario_at(probability)
 
 
-def _pooled(zone: Zone, site: Place, model: AttenuationModel) -> Floats:
-    """By median PGA: the yearly rate, then the rate times each thing that a Scenario averages."""
+def _bin_by_pga(zone: Zone, site: Place, model: AttenuationModel) -> Floats:
+    """For each bin of median PGA: the yearly rate, then its product with each Scenario field."""
     if (distance_km := farthest_km(zone.polygons, site)) > _MISPLACED_KM:
         raise InputError(
             f"zone {quoted(zone.name)} reaches {distance_km:.0f} km from the site, and the limit "
             f"is {_MISPLACED_KM}; check the signs, and that every position has its longitude first"
         )
     shares = np.diff(share_within(zone.polygons, site, _RINGS_KM))
-    occupied = shares > 1e-10  # not mere rounding
+    occupied = shares > 1e-10  # smaller shares are rounding errors
     epicentral_km = ((_RINGS_KM[:-1] + _RINGS_KM[1:]) / 2)[occupied]
     hypocentral_km = np.hypot(epicentral_km, zone.depth_km)
     model_km = epicentral_km if model.distance_type == "epicentral" else hypocentral_km

@@ -1,4 +1,4 @@
-"""The results printed by Kim, Kim and Choi (2010), misprints and all."""
+"""The results printed by Kim, Kim and Choi (2010), including its misprints."""
 
 import math
 

@@ -9,8 +9,9 @@ import numpy as np
 from obewatch.core.settings.obe import ObeSettings, RuleName
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.rules import RG1166_SPECTRUM, RULES
+from obewatch.groundmotion.attenuation import Floats
 from obewatch.groundmotion.parameters import KOREA, Parameters
-from obewatch.groundmotion.simulation import RATE_HZ, Floats, simulate
+from obewatch.groundmotion.simulation import RATE_HZ, simulate
 from obewatch.measures.cav import standardized_cav_gs
 from obewatch.measures.motion import pga_g
 from obewatch.measures.spectrum import response_spectrum

@@ -10,7 +10,7 @@ _FIELDS = {"pga": "pga_g", "pgv": "pgv_cms", "cav": "cav_std_gs"}
 
 
 def predictions(document: EventDocument, magnitude: float, distance_km: float) -> list[Prediction]:
-    """One for each model, which takes the magnitude and distance as being of its own kind."""
+    """A prediction from each model. The magnitude and distance are used without conversion."""
     found = []
     for model in MODELS.values():
         estimate = predict(model, magnitude, distance_km)

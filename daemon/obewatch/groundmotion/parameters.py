@@ -1,4 +1,4 @@
-"""The source and the path that shape a simulated earthquake, and a site's own file of them."""
+"""The source and path parameters of a simulated earthquake, and the file that overrides them."""
 
 import tomllib
 from pathlib import Path

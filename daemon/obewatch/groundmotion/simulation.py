@@ -4,14 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from obewatch.core.units import GAL_PER_G
-from obewatch.errors import InputError
+from obewatch.errors import located
+from obewatch.groundmotion.attenuation import Floats, require_between
 from obewatch.groundmotion.parameters import KOREA, Parameters
-
-Floats = NDArray[np.float64]
-FilterState = int | Sequence[int]
 
 MAGNITUDES = (2.0, 8.5)
 DISTANCES_KM = (1.0, 1000.0)
@@ -71,7 +68,7 @@ def simulate(
     magnitude: float,
     distance_km: float,
     *,
-    seed: FilterState,
+    seed: int | Sequence[int],
     rate_hz: float = RATE_HZ,
     parameters: Parameters = KOREA,
 ) -> tuple[Floats, Floats, Floats]:
@@ -79,18 +76,11 @@ def simulate(
 
     The magnitude is moment magnitude and the distance hypocentral. Only S waves are modelled.
     """
-    if not MAGNITUDES[0] <= magnitude <= MAGNITUDES[1]:
-        raise InputError(
-            f"cannot simulate magnitude {magnitude:g}; "
-            f"choose one from {MAGNITUDES[0]:g} to {MAGNITUDES[1]:g}"
-        )
-    if not DISTANCES_KM[0] <= distance_km <= DISTANCES_KM[1]:
-        raise InputError(
-            f"cannot simulate a distance of {distance_km:g} km; "
-            f"choose one from {DISTANCES_KM[0]:g} to {DISTANCES_KM[1]:g} km"
-        )
+    with located("cannot simulate this earthquake"):
+        require_between("magnitude", magnitude, *MAGNITUDES)
+        require_between("distance in km", distance_km, *DISTANCES_KM)
     window_s = 2 * duration_s(magnitude, distance_km, parameters)
-    # The shaping has no phase, so it spreads both ways; the pads keep it from wrapping round.
+    # The zero-phase shaping spreads both ways in time, so pad to keep it from wrapping round.
     pad_s = 0.5 + 0.5 / corner_frequency_hz(magnitude, parameters)
     samples = round(math.ceil(_ENVELOPE_END * window_s + 2 * pad_s) * rate_hz)
     fraction = (np.arange(samples) / rate_hz - pad_s) / window_s

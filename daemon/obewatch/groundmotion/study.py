@@ -58,7 +58,7 @@ class PgaCheck:
 
 @dataclass(frozen=True)
 class Study:
-    """What needs CAV is None, or empty, if too few records pass its gate."""
+    """A result that depends on CAV is None or empty if too few records pass the CAV gate."""
 
     seed: int
     parameters: Parameters
@@ -115,7 +115,7 @@ def run_study(
 
 
 def _measure(components_g: Sequence[Floats]) -> list[float]:
-    """The MEASURES, then a0 of one component. All but the first are of one horizontal."""
+    """The MEASURES, then the a0 of one component. All but the first use only the east one."""
     east_g = components_g[0]
     _, rms_g = strong_motion(east_g, RATE_HZ) or (0.0, 0.0)
     return [
@@ -130,7 +130,7 @@ def _measure(components_g: Sequence[Floats]) -> list[float]:
 
 
 def fit_line(x: Floats, y: Floats) -> LineFit | None:
-    """Least squares on the logarithms. A CAV of 0 has none, so such records are left out."""
+    """Least squares on the logarithms. Records whose CAV is 0 are left out."""
     kept = (x > 0) & (y > 0)
     if kept.sum() < _FEWEST_RECORDS:
         return None

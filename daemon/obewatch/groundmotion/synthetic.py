@@ -8,13 +8,15 @@ import numpy as np
 
 from obewatch.core.packet import Packet
 from obewatch.core.units import MS2_PER_G
-from obewatch.errors import InputError
+from obewatch.errors import InputError, writing
+from obewatch.groundmotion.attenuation import Floats
 from obewatch.groundmotion.parameters import KOREA, Parameters
-from obewatch.groundmotion.simulation import RATE_HZ, Floats, simulate
+from obewatch.groundmotion.simulation import RATE_HZ, simulate
 from obewatch.inputs.miniseed import encode
 
 SENSOR = "XX.SIM..HN"
 COUNTS_PER_G = 2_097_152
+NOISE_G = 2e-5
 
 # Azimuth and dip, in the order that `simulate` gives the components.
 _ORIENTATIONS = {"E": (90, 0), "N": (0, 0), "Z": (0, -90)}
@@ -33,7 +35,6 @@ def synthetic_record(
     tail_s: float = 40,
     counts_per_g: float = COUNTS_PER_G,
     offsets_g: Sequence[float] | None = None,
-    noise_g: float = 2e-5,
     parameters: Parameters = KOREA,
 ) -> list[Packet]:
     """The E, N and Z channels in int32 counts: quiet, the earthquake, and quiet again.
@@ -44,11 +45,11 @@ def synthetic_record(
     motion_g = simulate(magnitude, distance_km, seed=seed, rate_hz=rate_hz, parameters=parameters)
     quiet = round(lead_s * rate_hz), round(tail_s * rate_hz)
     record_g = np.pad(motion_g, ((0, 0), quiet))
-    # A stream of its own, so that the instrument's faults are unrelated to the shaking.
+    # A separate random stream keeps the offsets and noise independent of the shaking.
     instrument = np.random.default_rng(seed).spawn(1)[0]
     drawn_g = instrument.uniform(-_LARGEST_OFFSET_G, _LARGEST_OFFSET_G, 3)
     record_g += np.reshape(drawn_g if offsets_g is None else offsets_g, (3, 1))
-    record_g += instrument.normal(0, noise_g, record_g.shape)
+    record_g += instrument.normal(0, NOISE_G, record_g.shape)
     counts = np.rint(record_g * counts_per_g)
     if np.abs(counts).max() > np.iinfo(np.int32).max:
         raise InputError(
@@ -61,11 +62,11 @@ def synthetic_record(
     ]
 
 
-def recorded_g(record: Sequence[Packet], counts_per_g: float = COUNTS_PER_G) -> dict[str, Floats]:
+def recorded_g(record: Sequence[Packet]) -> dict[str, Floats]:
     """Each channel in g, less the level at which it rests in its first second."""
     return {
         packet.channel: (packet.counts - packet.counts[: round(packet.rate_hz)].mean())
-        / counts_per_g
+        / COUNTS_PER_G
         for packet in record
     }
 
@@ -106,19 +107,13 @@ def station_xml(record: Sequence[Packet], counts_per_g: float = COUNTS_PER_G) ->
     return written.getvalue()
 
 
-def write_record(
-    record: Sequence[Packet], folder: Path, counts_per_g: float = COUNTS_PER_G
-) -> list[Path]:
+def write_record(record: Sequence[Packet], folder: Path) -> list[Path]:
     """Save a miniSEED file for each channel, then the StationXML, and return their paths."""
     contents = {f"{packet.channel}.mseed": b"".join(encode(packet)) for packet in record}
     station = ".".join(record[0].channel.split(".")[:2])
-    contents[f"{station}.xml"] = station_xml(record, counts_per_g)
-    try:
+    contents[f"{station}.xml"] = station_xml(record)
+    with writing(folder, "folder"):
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             (folder / name).write_bytes(content)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {error.filename or folder}: {error.strerror}; choose another folder"
-        ) from None
     return [folder / name for name in contents]

@@ -3,8 +3,6 @@
 import json
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from obewatch.core.text import quoted, read_text
-from obewatch.errors import InputError
+from obewatch.errors import InputError, located
 from obewatch.groundmotion.attenuation import require_between
-from obewatch.groundmotion.outlines import Place, Polygon, Ring, flaw
+from obewatch.groundmotion.polygons import Place, Polygon, Ring, geometry_error
 
 MAX_FILE_MB = 20
 MAX_ZONES = 200
 MAX_CORNERS = 20_000
 MAX_RINGS = 500
-_MOST_A_YEAR = 10_000
-_DECIDING = {"features", "coordinates", "a", "b", "mmin", "mmax", "depthkm", "rateperyear"}
+_MAX_RATE_PER_YEAR = 10_000
+_KEYS_THAT_MATTER = {"features", "coordinates", "a", "b", "mmin", "mmax", "depthkm", "rateperyear"}
 
 
 @dataclass(frozen=True)
@@ -43,27 +41,18 @@ class Zoning:
     site: Place
 
 
-@contextmanager
-def _within(place: object) -> Iterator[None]:
-    """Puts the place before any complaint made inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def read_zones(path: Path, site: Place | None = None) -> Zoning:
     """The file's polygons are the zones. Its one point is the site, unless `site` is given."""
     text = read_text(path, MAX_FILE_MB, "a GeoJSON file of zones")
     zones: list[Zone] = []
     points: list[Place] = []
-    with _within(path):
+    with located(path):
         features = _features(text)
         rings: list[Ring] = []
         for number, feature in enumerate(features, 1):
             properties = _properties(feature)
             name = str(properties.get("name", "")).strip()
-            with _within(f"feature {number} {quoted(name)}" if name else f"feature {number}"):
+            with located(f"feature {number} {quoted(name)}" if name else f"feature {number}"):
                 kind, coordinates = _geometry(feature)
                 if kind == "point":
                     longitude, latitude = _position(coordinates)
@@ -76,7 +65,7 @@ def read_zones(path: Path, site: Place | None = None) -> Zoning:
                         f"over the file's limit of {MAX_RINGS} rings and {MAX_CORNERS} corners; "
                         "simplify the outlines"
                     )
-                if problem := flaw(polygons):
+                if problem := geometry_error(polygons):
                     raise InputError(problem)
                 zones.append(_zone(name or f"zone {len(zones) + 1}", polygons, properties))
         if not 1 <= len(zones) <= MAX_ZONES:
@@ -90,18 +79,19 @@ def read_zones(path: Path, site: Place | None = None) -> Zoning:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Keys count in any case and spacing, since a GIS rewrites them: m_max, MMAX, "M max"."""
+    """Ignore case and spacing in keys, because a GIS rewrites them: m_max, MMAX, "M max"."""
     found: dict[str, Any] = {}
     for key, value in pairs:
         if value is None or value == "":
             continue
-        if _plain(key) in _DECIDING and _plain(key) in found and found[_plain(key)] != value:
+        name = _normalized(key)
+        if name in _KEYS_THAT_MATTER and name in found and found[name] != value:
             raise InputError(f"{quoted(key)} is given twice, with different values; keep one")
-        found.setdefault(_plain(key), value)
+        found.setdefault(name, value)
     return found
 
 
-def _plain(key: str) -> str:
+def _normalized(key: str) -> str:
     return re.sub(r"[\s_-]", "", key).lower()
 
 
@@ -135,16 +125,16 @@ def _geometry(feature: Any) -> tuple[str, Any]:
     if not isinstance(geometry, dict):
         raise InputError("it has no geometry; give it an outline or remove it")
     kind = str(geometry.get("type", ""))
-    if _plain(kind) not in ("point", "polygon", "multipolygon"):
+    if _normalized(kind) not in ("point", "polygon", "multipolygon"):
         raise InputError(
             f"its geometry is {quoted(kind)}; "
             "a zone is a Polygon or MultiPolygon, and the site a Point"
         )
-    return _plain(kind), geometry.get("coordinates")
+    return _normalized(kind), geometry.get("coordinates")
 
 
 def _number(value: Any) -> float | None:
-    """A GIS often exports numbers as text."""
+    """The value as a number, or None. A GIS often exports numbers as text."""
     try:
         return float(str(value))
     except ValueError:
@@ -161,8 +151,8 @@ def _position(value: Any) -> tuple[float, float]:
         )
     if not (-180 <= longitude <= 360 and abs(latitude) <= 90):
         swapped = abs(longitude) <= 90 and abs(latitude) <= 180
-        mend = "put the longitude first" if swapped else "export it in degrees (WGS 84, EPSG:4326)"
-        raise InputError(f"[{longitude:.10g}, {latitude:.10g}] is not on the globe; {mend}")
+        hint = "put the longitude first" if swapped else "export it in degrees (WGS 84, EPSG:4326)"
+        raise InputError(f"[{longitude:.10g}, {latitude:.10g}] is not on the globe; {hint}")
     return longitude, latitude
 
 
@@ -187,9 +177,9 @@ def _polygons(value: Any) -> list[Polygon]:
 
 def _zone(name: str, polygons: list[Polygon], properties: dict[str, Any]) -> Zone:
     def read(key: str, low: float, high: float) -> float:
-        if _plain(key) not in properties:
+        if _normalized(key) not in properties:
             raise InputError(f"{key}: missing; add it to the feature's properties")
-        written = properties[_plain(key)]
+        written = properties[_normalized(key)]
         value = _number(written)
         if value is None:
             raise InputError(
@@ -202,13 +192,13 @@ def _zone(name: str, polygons: list[Polygon], properties: dict[str, Any]) -> Zon
     b, m_min, m_max = read("b", 0.1, 3), read("m_min", 2, 9), read("m_max", 2, 9.5)
     if m_max <= m_min:
         raise InputError(f"m_max: must be above m_min ({m_min:g}), not {m_max:g}")
-    if ("a" in properties) == (_plain("rate_per_year") in properties):
+    if ("a" in properties) == (_normalized("rate_per_year") in properties):
         raise InputError("give either a (as in log₁₀ N = a − b M) or rate_per_year")
     if "a" in properties:
         a = read("a", -10, 12)
         rate = math.pow(10, a - b * m_min) - math.pow(10, a - b * m_max)
-        if rate > _MOST_A_YEAR:
+        if rate > _MAX_RATE_PER_YEAR:
             raise InputError(f"a: {a:g} means {rate:.3g} earthquakes a year; give it to base 10")
     else:
-        rate = read("rate_per_year", 0, _MOST_A_YEAR)
+        rate = read("rate_per_year", 0, _MAX_RATE_PER_YEAR)
     return Zone(name, polygons, rate, b, m_min, m_max, read("depth_km", 1, 300))

@@ -1,1 +1,1 @@
-"""The demo and drills: a real daemon, fed from a stage of our own."""
+"""The replay server, and the demo and drills, which play motion to a real daemon."""

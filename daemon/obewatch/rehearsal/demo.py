@@ -18,11 +18,13 @@ from obewatch.core.settings.obe import Events, ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site, Storage
 from obewatch.errors import InputError
 from obewatch.groundmotion.simulation import simulate
+from obewatch.groundmotion.synthetic import COUNTS_PER_G
 from obewatch.outputs.web.server import WebServer
-from obewatch.rehearsal.runner import COUNTS_PER_G, LOOPBACK, Stage, Track, free_port
+from obewatch.rehearsal.drill_inputs import RATE_HZ, east_north_up
+from obewatch.rehearsal.runner import LOOPBACK, ChannelMotion, DrillRunner, free_port
 
-SENSOR, RATE_HZ = "XX.DEMO..HN", 200
-QUIET_S = 10  # a third of a plant's usual, to keep the demo short
+SENSOR = "XX.DEMO..HN"
+QUIET_S = 10  # a third of the default, to keep the demo short
 EARTHQUAKES = ((4.5, 5.0), (6.8, 15.0))  # magnitude, and distance in km
 DASHBOARD_PORT = 9464
 
@@ -30,16 +32,16 @@ DASHBOARD_PORT = 9464
 async def demo(speed: float, *, exit_when_done: bool) -> None:
     async with embedded_broker() as port, aiomqtt.Client(LOOPBACK, port) as subscriber:
         await subscriber.subscribe("obewatch/#", qos=1)
-        stage = Stage(_tracks(), speed, after_s=QUIET_S)
+        runner = DrillRunner(_motions(), speed, after_s=QUIET_S)
         _say("Starting the daemon. The first start compiles its kernels, which takes some seconds.")
         with tempfile.TemporaryDirectory(prefix="obewatch-demo-") as folder:
-            async with stage.daemon(_config(Path(folder), port), drill=False) as daemon:
+            async with runner.daemon(_config(Path(folder), port), drill=False) as daemon:
                 web = daemon.output(WebServer)
                 _say(f"Dashboard: http://{web.address}/#token={web.token}")
                 _say(f"MQTT broker: {LOOPBACK}:{port}, topics under obewatch/demo/a/")
                 quakes = " and then ".join(f"M {m} at {km:g} km" for m, km in EARTHQUAKES)
                 _say(f"Playing {quakes}, at {speed:g} times real speed.\n")
-                playing = asyncio.create_task(stage.play())
+                playing = asyncio.create_task(runner.play())
                 try:
                     await _listen(subscriber)
                     if not exit_when_done:
@@ -53,14 +55,11 @@ def _say(line: str) -> None:
     print(line, flush=True)
 
 
-def _tracks() -> dict[str, Track]:
+def _motions() -> dict[str, ChannelMotion]:
     rest = np.zeros((3, QUIET_S * RATE_HZ))
     quakes = [simulate(m, km, seed=1, rate_hz=RATE_HZ) for m, km in EARTHQUAKES]
     motion_g = np.hstack([rest, quakes[0], rest, rest, quakes[1]])
-    return {
-        SENSOR + letter: Track(RATE_HZ, letter == "Z", samples_g)
-        for letter, samples_g in zip("ENZ", motion_g, strict=True)
-    }
+    return {SENSOR + letter: motion for letter, motion in east_north_up(motion_g).items()}
 
 
 def _config(folder: Path, broker_port: int) -> Config:

@@ -18,19 +18,19 @@ from obewatch.monitor.dispatcher import Delivered, News
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.paging.pager import Pager
 from obewatch.outputs.web.server import WebServer
-from obewatch.rehearsal.runner import Stage, Track
+from obewatch.rehearsal.runner import ChannelMotion, DrillRunner
 from obewatch.store.folder import ARCHIVE_ROUTE, EVENTS, REPORT_ROUTE
 
-PAGES_S = 30  # for the last pages to go out
+PAGES_S = 30  # how long to wait for the last pages to go out
 REPORT_S = 120
 
 
 @dataclass
 class DrillResult:
     events: list[EventDocument] = field(default_factory=list)
-    steps: dict[str, float] = field(default_factory=dict)  # when each first happened
+    steps: dict[str, float] = field(default_factory=dict)  # the time at which each first happened
     missed: list[str] = field(default_factory=list)
-    failed: bool = False  # a way out that the site file lists did not work
+    failed: bool = False  # the broker or a paging route did not work
 
     def note(self, step: str, time_s: float | None = None) -> None:
         self.steps.setdefault(step, time_s or time.time())
@@ -39,28 +39,28 @@ class DrillResult:
 @dataclass(frozen=True)
 class Drill:
     config: Config
-    tracks: Mapping[str, Track]
+    motions: Mapping[str, ChannelMotion]
     speed: float
     listen: str
-    wait_s: float  # for an acknowledgement
+    wait_s: float  # how long to wait for an acknowledgement
     out: Path | None
     say: Callable[[str], None]
 
     async def run(self, outcome: DrillResult) -> None:
-        """The outcome is filled in as it goes, so that an interrupted drill has one too."""
-        stage = Stage(self.tracks, self.speed, self.config.events.post_event_s + 2)
+        """Fill in the outcome step by step, so that an interrupted drill still has one."""
+        runner = DrillRunner(self.motions, self.speed, self.config.events.post_event_s + 2)
         with tempfile.TemporaryDirectory(prefix="obewatch-drill-") as name:
             folder = Path(name)
             site = self.config.site.model_copy(update={"data_dir": folder})
             update = {"site": site, "http": Http(listen=self.listen)}
-            async with stage.daemon(self.config.model_copy(update=update), drill=True) as daemon:
+            async with runner.daemon(self.config.model_copy(update=update), drill=True) as daemon:
                 monitor, web = daemon.monitor, daemon.output(WebServer)
                 self.say(f"Dashboard: http://{web.address}/#token={web.token}")
                 self.say(f"To acknowledge: obewatch ack --config {_site_file(folder, web.address)}")
-                _follow(monitor, stage, outcome)
-                playing = asyncio.create_task(stage.play())
+                _follow(monitor, runner, outcome)
+                playing = asyncio.create_task(runner.play())
                 try:
-                    await self._conduct(monitor, stage, outcome)
+                    await self._wait_for_end(monitor, runner)
                 finally:
                     await daemon.output(Pager).finish(PAGES_S)
                     playing.cancel()
@@ -71,8 +71,8 @@ class Drill:
                     with suppress(FileNotFoundError):
                         shutil.copytree(folder / EVENTS, self.out, dirs_exist_ok=True)
 
-    async def _conduct(self, monitor: Monitor, stage: Stage, outcome: DrillResult) -> None:
-        await stage.over.wait()
+    async def _wait_for_end(self, monitor: Monitor, runner: DrillRunner) -> None:
+        await runner.finished.wait()
         await asyncio.sleep(0.5)  # the last packets are on their way
         await _until(lambda: not monitor.engine.open_events and not monitor.events.unwritten)
 
@@ -85,7 +85,7 @@ class Drill:
 
 
 def _site_file(folder: Path, address: str) -> Path:
-    """Enough of one for the operators' commands to find this instance."""
+    """Write the smallest site file with which `obewatch ack` can reach this instance."""
     path = folder / "drill.toml"
     path.write_text(
         '[site]\nname = "DRILL"\ndata_dir = "."\n[obe]\ndesign_pga_g = 0.1\n'
@@ -94,12 +94,12 @@ def _site_file(folder: Path, address: str) -> Path:
     return path
 
 
-def _follow(monitor: Monitor, stage: Stage, outcome: DrillResult) -> None:
+def _follow(monitor: Monitor, runner: DrillRunner, outcome: DrillResult) -> None:
     def hear(news: News) -> None:
         if isinstance(news, EventDocument):
             for step, moment in (("trigger", news.triggered_at), ("proof", news.exceeded_at)):
                 if moment:
-                    outcome.note(step, stage.played_at_s(moment.timestamp()))
+                    outcome.note(step, runner.played_at_s(moment.timestamp()))
             if not news.open:
                 outcome.events.append(news)
                 outcome.note(f"event closed as {news.verdict}")

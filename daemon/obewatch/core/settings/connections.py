@@ -21,7 +21,7 @@ class Secured(Section):
     password_env: str | None = None
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_tls_and_password(self) -> Self:
         if not self.tls and (self.ca_file or self.cert_file or self.key_file):
             raise ValueError("certificates are given but TLS is off; add tls = true")
         if self.key_file and not self.cert_file:
@@ -60,7 +60,7 @@ class Source(Secured):
     reconnect_max_s: Positive = 5.0
 
     @model_validator(mode="after")
-    def _workable(self) -> Self:
+    def _check_timeouts_and_login(self) -> Self:
         if self.keepalive_s >= self.timeout_s:
             raise ValueError("keepalive_s must be less than timeout_s, or a quiet link is dropped")
         logins = [self.username, self.token_file, self.token_env]
@@ -75,10 +75,10 @@ class Source(Secured):
         return self
 
     def password(self) -> str | None:
-        return _sendable("password", super().password())
+        return _one_word_secret("password", super().password())
 
     def token(self) -> str | None:
-        return _sendable("token", read_secret("token", self.token_file, self.token_env))
+        return _one_word_secret("token", read_secret("token", self.token_file, self.token_env))
 
     def login(self) -> str | None:
         """The arguments of SeedLink's AUTH command, if a login is set. They hold the secret."""
@@ -92,7 +92,7 @@ def _is_one_word(text: str) -> bool:
     return text.isprintable() and text.split() == [text]
 
 
-def _sendable(key: str, secret: str | None) -> str | None:
+def _one_word_secret(key: str, secret: str | None) -> str | None:
     if secret is not None and not _is_one_word(secret):
         raise InputError(f"the {key} has a space or line break, which SeedLink cannot send")
     return secret

@@ -1,4 +1,4 @@
-"""The kinds of value that settings take."""
+"""The types of value that settings take, and the reading of secrets."""
 
 import os
 import re
@@ -35,14 +35,14 @@ def _name(name: str) -> str:
     return name
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
 
 
 Address = Annotated[str, AfterValidator(_address)]
 Name = Annotated[str, AfterValidator(_name)]
-Location = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]
+Location = Annotated[Path, Field(strict=False), AfterValidator(_relative_to_site_file)]
 Positive = Annotated[float, Field(gt=0)]
 
 

@@ -1,4 +1,4 @@
-"""The whole site file."""
+"""The model of the whole site file."""
 
 import re
 from collections import Counter
@@ -39,7 +39,7 @@ class Amplification(Section):
     factor: list[Positive]
 
     @model_validator(mode="after")
-    def _usable(self) -> Self:
+    def _check_table(self) -> Self:
         if len(self.frequency_hz) != len(self.factor):
             raise ValueError("frequency_hz and factor must be equally long")
         if self.frequency_hz != sorted(set(self.frequency_hz)):
@@ -62,13 +62,13 @@ class SensorSettings(Section):
     site_amplification: Amplification | None = None
 
     @model_validator(mode="after")
-    def _calibrated(self) -> Self:
+    def _check_calibration(self) -> Self:
         if (self.inventory is None) == (self.counts_per_g is None):
             raise ValueError("give either inventory (a StationXML file) or counts_per_g")
         if self.counts_per_g == 0:
             raise ValueError("counts_per_g cannot be 0; take it from the calibration sheet")
         if self.units and not self.inventory:
-            raise ValueError("units overrides an inventory; remove it, counts_per_g is per g")
+            raise ValueError("units applies only to an inventory, not to counts_per_g; remove it")
         return self
 
 
@@ -106,7 +106,7 @@ class Config(Section):
     log: Log = Log()
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_across_sections(self) -> Self:
         names = [source.name for source in self.sources]
         for key, values in (("sources", names), ("sensors", [s.id for s in self.sensors])):
             for value, count in Counter(values).items():
@@ -125,7 +125,7 @@ class Config(Section):
         ceiling = min(self.obe.cav_gate_g, self.obe.design_pga_g / 4)
         if self.events.trigger_g > ceiling:
             raise ValueError(
-                f"events.trigger_g: shaking that counts could pass unnoticed; set it to "
+                f"events.trigger_g: significant shaking could open no event; set it to "
                 f"{ceiling:g} or less (the CAV gate, and a quarter of the design PGA)"
             )
         return self

@@ -1,4 +1,4 @@
-"""What the plots share: their look, and saving them."""
+"""The style that the plots share, and the saving of a plot."""
 
 import warnings
 from pathlib import Path
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from obewatch.errors import InputError
+from obewatch.errors import writing
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
@@ -21,7 +21,7 @@ def new_figure(title: str, width_in: float, height_in: float) -> Figure:
     return figure
 
 
-def dress(axes: Axes, x_label: str, y_label: str, *, log: bool = False) -> None:
+def label_axes(axes: Axes, x_label: str, y_label: str, *, log: bool = False) -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(color="0.9")
     axes.set_axisbelow(True)
@@ -39,19 +39,9 @@ def fonts_for_names() -> list[str]:
     return ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)]
 
 
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make {folder}: {error.strerror}; choose another folder") from None
-
-
 def save(figure: Figure, path: Path) -> None:
-    make_folder(path.parent)
-    try:
-        with warnings.catch_warnings():
-            # A name that no installed font can write is still in the printed table.
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    with writing(path), warnings.catch_warnings():
+        # A name that no installed font can draw is still in the printed table.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatterSciNotation
 
 from obewatch.groundmotion.hazard import LEVELS_G, Hazard, Scenario
-from obewatch.groundmotion.plots.canvas import COLOURS, dress, fonts_for_names, new_figure
+from obewatch.groundmotion.plots.canvas import COLOURS, fonts_for_names, label_axes, new_figure
 
 _LEAST_CHANCE = 1e-7
 
@@ -51,7 +51,7 @@ def _draw_zones(axes: Axes, hazard: Hazard, colours: list[str]) -> None:
         "site", (site.longitude, site.latitude), (0, 7), textcoords="offset points", ha="center"
     )
     axes.set_aspect(1 / max(math.cos(math.radians(site.latitude)), 0.1), adjustable="datalim")
-    dress(axes, "Longitude, °", "Latitude, °")
+    label_axes(axes, "Longitude, °", "Latitude, °")
 
 
 def _draw_curves(
@@ -74,7 +74,7 @@ def _draw_curves(
             family=fonts_for_names(),
             parse_math=False,
         )
-    dress(axes, "PGA, g", "Yearly chance of exceedance", log=True)
+    label_axes(axes, "PGA, g", "Yearly chance of exceedance", log=True)
     axes.yaxis.set_major_formatter(LogFormatterSciNotation())
     axes.set(xlim=LEVELS_G[[0, -1]], ylim=(min(_LEAST_CHANCE, reference / 10), 1))
 
@@ -89,5 +89,5 @@ def _draw_scenarios(magnitudes: Axes, distances: Axes, hazard: Hazard, chosen: S
         for scenarios, style in ((found, "k"), ([chosen], "ko")):
             chances = [-math.expm1(-scenario.rate_per_year) for scenario in scenarios]
             axes.semilogx(chances, [getattr(scenario, field) for scenario in scenarios], style)
-        dress(axes, "Yearly chance of exceedance", label)
+        label_axes(axes, "Yearly chance of exceedance", label)
         axes.invert_xaxis()

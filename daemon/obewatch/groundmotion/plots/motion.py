@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from obewatch.groundmotion.attenuation import Estimate, Floats, a0_from_kim_pga_g
-from obewatch.groundmotion.plots.canvas import COLOURS, dress, new_figure
+from obewatch.groundmotion.plots.canvas import COLOURS, label_axes, new_figure
 
 
 def attenuation_curves(
@@ -36,7 +36,7 @@ def attenuation_curves(
             other_g = [a0_from_kim_pga_g(magnitude, each_km) for each_km in span_km]
             axes.plot(span_km, other_g, "--", color=COLOURS[1], label="Table 3 applied to kim-pga")
         unit = "g" if measure == "pga" else models[0].unit
-        dress(axes, "Distance, km", f"{models[0].gives}, {unit}", log=True)
+        label_axes(axes, "Distance, km", f"{models[0].gives}, {unit}", log=True)
         axes.legend(frameon=False, loc="lower left")
     return figure
 
@@ -46,7 +46,7 @@ def time_histories(title: str, channels_g: Mapping[str, Floats], rate_hz: float)
     panels = figure.subplots(len(channels_g), sharex=True, sharey=True)
     for axes, (name, motion_g) in zip(panels, channels_g.items(), strict=True):
         axes.plot(np.arange(len(motion_g)) / rate_hz, motion_g, color=COLOURS[0], linewidth=0.5)
-        dress(axes, "Time from the start of the record, s", f"{name[-3:]}, g")
+        label_axes(axes, "Time from the start of the record, s", f"{name[-3:]}, g")
         axes.label_outer()
         axes.margins(x=0)
     return figure

@@ -11,8 +11,8 @@ from obewatch.core.units import GAL_PER_G
 from obewatch.groundmotion import kim_tables
 from obewatch.groundmotion.attenuation import MODELS, kim_terms
 from obewatch.groundmotion.obe_map import DISTANCES_KM, MAGNITUDES, ObeMap
-from obewatch.groundmotion.plots.canvas import COLOURS, dress, new_figure, save
-from obewatch.groundmotion.study import Join, Study
+from obewatch.groundmotion.plots.canvas import COLOURS, label_axes, new_figure, save
+from obewatch.groundmotion.study import Join, Study, paper_line
 
 
 def save_plots(study: Study, chances: ObeMap, folder: Path) -> None:
@@ -36,12 +36,12 @@ def _regressions(study: Study) -> Figure:
         axes.plot(xs, ys, ".", color="0.6", markersize=4, label=f"{len(xs)} records")
         if line := study.regressions[y, x]:
             ends = np.array([xs.min(), xs.max()])
-            paper = [kim_tables.convert(end, x, to=y) for end in ends]
+            paper = paper_line(y, x).at(ends)
             axes.plot(ends, line.at(ends), color=COLOURS[0], label="fitted here")
             axes.plot(ends, paper, "--", color=COLOURS[1], label="the paper's Table 3")
         if x == "cav":
             axes.axvline(kim_tables.CAV_LIMIT_GS, color="0.3", linestyle=":", label="0.16 g·s")
-        dress(axes, _label(x), _label(y), log=bool(kept.any()))
+        label_axes(axes, _label(x), _label(y), log=bool(kept.any()))
         axes.legend(frameon=False, loc="lower right")
     return figure
 
@@ -65,7 +65,7 @@ def _draw_tree(axes: Axes, tree: Sequence[Join], label: str) -> None:
         axes.plot([x1, x, x, x2], [y1, y1, y2, y2], color=COLOURS[0])
         tips[join.first + join.second] = x, (y1 + y2) / 2
     axes.set_yticks(range(len(leaves)), [kim_tables.NAMES[name] for name in leaves])
-    dress(axes, label, "")
+    label_axes(axes, label, "")
     axes.set_xlim(1, axes.get_xlim()[0])
 
 
@@ -90,7 +90,7 @@ def _attenuation(study: Study) -> Figure:
             if fitted is not None:
                 here = np.exp(kim_terms(np.array(magnitude), span_km) @ fitted)
                 axes.plot(span_km, scale * here, color=colour)
-        dress(axes, "Hypocentral distance, km", _label(name), log=True)
+        label_axes(axes, "Hypocentral distance, km", _label(name), log=True)
         axes.legend(frameon=False, loc="lower left")
     return figure
 

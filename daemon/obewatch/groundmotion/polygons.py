@@ -1,12 +1,12 @@
-"""Polygons on the globe: whether one is sound, and how much of it lies at each distance."""
+"""Polygons on the globe: whether one is valid, and how much of it lies within each distance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from obewatch.groundmotion.attenuation import Floats
+
 Ring = Floats
 """Corners as (longitude, latitude) rows, the last the same as the first."""
 Polygon = Sequence[Ring]
@@ -15,7 +15,7 @@ Polygon = Sequence[Ring]
 EARTH_RADIUS_KM = 6371.0
 # GeoJSON edges are straight in degrees, so long ones bend when projected.
 _LONGEST_EDGE_DEG = 0.1
-_PROBES = 8
+_POINTS_PER_RING = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ def _cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def _turn(a: Floats, b: Floats) -> Floats:
+def _angle(a: Floats, b: Floats) -> Floats:
     """The angle from a to b, seen from the origin."""
     return np.asarray(np.arctan2(_cross(a, b), (a * b).sum(axis=1)))
 
@@ -41,8 +41,8 @@ def _signed_area(ring: Floats) -> float:
     return float(_cross(ring[:-1] - ring[0], ring[1:] - ring[0]).sum() / 2)
 
 
-def _meeting(rings: Sequence[Ring]) -> Floats | None:
-    """Where an edge starts that meets another. Separate rings may touch, but not cross."""
+def _intersection(rings: Sequence[Ring]) -> Floats | None:
+    """The start of an edge that intersects another. Separate rings may touch, but not cross."""
     starts, ends = _edges(rings)
     owner = np.concatenate([np.full(len(ring) - 1, n) for n, ring in enumerate(rings)])
     (west, south), (east, north) = np.minimum(starts, ends).T, np.maximum(starts, ends).T
@@ -61,16 +61,16 @@ def _meeting(rings: Sequence[Ring]) -> Floats | None:
     return None
 
 
-def _probes(ring: Ring) -> Floats:
+def _inner_points(ring: Ring) -> Floats:
     """Points just inside a few of the ring's edges."""
-    edges = np.unique(np.linspace(0, len(ring) - 2, _PROBES).astype(int))
+    edges = np.unique(np.linspace(0, len(ring) - 2, _POINTS_PER_RING).astype(int))
     steps = ring[edges + 1] - ring[edges]
     inward = np.sign(_signed_area(ring)) * 1e-6 * steps[:, ::-1] * [-1, 1]
     return np.asarray(ring[edges] + steps / 2 + inward)
 
 
-def _layers(polygons: Sequence[Polygon]) -> set[int]:
-    """How many times the zone covers each probe: outer rings round it, less holes round it."""
+def _winding_numbers(polygons: Sequence[Polygon]) -> set[int]:
+    """For points inside each ring, the number of outer rings around it less that of holes."""
     rings = [
         ring if (_signed_area(ring) > 0) == (number == 0) else ring[::-1]
         for polygon in polygons
@@ -78,28 +78,28 @@ def _layers(polygons: Sequence[Polygon]) -> set[int]:
     ]
     starts, ends = _edges(rings)
     return {
-        round(_turn(starts - point, ends - point).sum() / (2 * np.pi))
+        round(_angle(starts - point, ends - point).sum() / (2 * np.pi))
         for ring in rings
-        for point in _probes(ring)
+        for point in _inner_points(ring)
     }
 
 
-def flaw(polygons: Sequence[Polygon]) -> str | None:
-    """What keeps these polygons from being one zone with a definite area, and the mend."""
+def geometry_error(polygons: Sequence[Polygon]) -> str | None:
+    """Why these polygons are not one zone with a definite area, and how to correct them."""
     rings = [ring for polygon in polygons for ring in polygon]
     if any(np.abs(np.diff(ring[:, 0])).max() > 180 for ring in rings):
         return "an edge spans over 180° of longitude; cut the outline at the 180th meridian"
-    if (corner := _meeting(rings)) is not None:
+    if (corner := _intersection(rings)) is not None:
         return (
             f"the edge from [{corner[0]:g}, {corner[1]:g}] meets another; "
             "list the corners in order round the outline"
         )
     if any(abs(_signed_area(ring)) < 1e-8 for ring in rings):
         return "an outline encloses no area; give corners that are not in one line"
-    layers = _layers(polygons)
-    if min(layers) < 0:
+    windings = _winding_numbers(polygons)
+    if min(windings) < 0:
         return "a hole lies outside its polygon or in another hole; use a MultiPolygon for parts"
-    if max(layers) != 1:
+    if max(windings) != 1:
         return "one ring lies on another; merge them, or make them separate zones"
     return None
 
@@ -133,7 +133,7 @@ def _projected(ring: Ring, site: Place) -> Floats:
 
 
 def _area_in_circle(ring: Floats, radius: float) -> float:
-    """Exactly: each edge adds a triangle where it runs inside the circle, and sectors outside."""
+    """The exact overlap: each edge adds a triangle inside the circle, and sectors outside."""
     a, b = ring[:-1], ring[1:]
     step = b - a
     length2 = (step**2).sum(axis=1)
@@ -141,7 +141,7 @@ def _area_in_circle(ring: Floats, radius: float) -> float:
     half_chord = np.sqrt((nearest**2 + (radius**2 - (a**2).sum(axis=1)) / length2).clip(min=0))
     enters = a + (nearest - half_chord).clip(0, 1)[:, None] * step
     leaves = b - (1 - nearest - half_chord).clip(0, 1)[:, None] * step
-    angle = _turn(a, enters) + _turn(leaves, b)
+    angle = _angle(a, enters) + _angle(leaves, b)
     return abs(float((radius**2 * angle + _cross(enters, leaves)).sum())) / 2
 
 

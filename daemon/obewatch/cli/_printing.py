@@ -1,13 +1,11 @@
-"""How the commands of the ground-motion models print. Nothing is ever read as markup."""
+"""Prints tables, text, JSON and warnings. No text is ever interpreted as markup."""
 
 import json
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
-from rich import box
-from rich.console import Console
-from rich.table import Column, Table
+from obewatch.core.text import one_line
 
 # No number is cut short to fit a narrow terminal or a pipe.
 _TABLE_WIDTH = 200
@@ -23,18 +21,23 @@ def print_text(text: str) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
-    """The first `left` columns are words, and the rest numbers."""
+    """The first `left` columns hold text and align left. The rest hold numbers."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
     columns = (Column(h, justify="left" if n < left else "right") for n, h in enumerate(headings))
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for row in rows:
-        table.add_row(*("".join(c if c.isprintable() else " " for c in cell) for cell in row))
+        table.add_row(*map(one_line, row))
     Console(width=_TABLE_WIDTH, markup=False, emoji=False, highlight=False).print(table)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(messages: Iterable[str], label: str = "warning") -> None:
+    """Print to standard error, after whatever has been printed to standard output."""
     sys.stdout.flush()
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for message in messages:
+        print(f"{label}: {message}", file=sys.stderr)
 
 
 def figure(value: float | None) -> str:

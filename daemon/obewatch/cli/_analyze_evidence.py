@@ -1,4 +1,4 @@
-"""From one earthquake's files, or one event folder, to its evidence."""
+"""Analyzes the record files of one earthquake, or one stored event folder."""
 
 import os
 from collections.abc import Sequence
@@ -15,11 +15,11 @@ from obewatch.outputs.report.wording import printable, words
 from obewatch.store.archive import DOCUMENT, MANIFEST, analyze_archive, is_archive
 
 
-class Judge:
+class Analyzer:
     def __init__(
         self, site: Config | None, groups: Sequence[EarthquakeFiles], overrides: list[str]
     ) -> None:
-        """`overrides` are the flags given that say how to read records."""
+        """`overrides` names the flags, such as --units, that an event folder ignores."""
         self._site, self._overrides = site, overrides
         self.files_read: list[Path] = []
         # An event folder has its own calibration, and is judged even if the inventories are gone.
@@ -28,11 +28,12 @@ class Judge:
         self._known = site_calibration(sensors)
 
     def evidence(self, group: EarthquakeFiles) -> Evidence:
-        evidence = self._again(group.folder) if is_archive(group.folder) else self._afresh(group)
+        stored = is_archive(group.folder)
+        evidence = self._of_event_folder(group.folder) if stored else self._of_records(group)
         evidence.document.notes = [printable(note) for note in evidence.document.notes]
         return evidence
 
-    def _afresh(self, group: EarthquakeFiles) -> Evidence:
+    def _of_records(self, group: EarthquakeFiles) -> Evidence:
         recording = group.read(self._known)
         self.files_read += [path for path, _ in recording.files]
         evidence = analyze(recording.packets, recording.calibration, self._site)
@@ -41,7 +42,7 @@ class Judge:
         files = [(printable(os.path.relpath(path, top)), sha) for path, sha in recording.files]
         return replace(evidence, files=files)
 
-    def _again(self, folder: Path) -> Evidence:
+    def _of_event_folder(self, folder: Path) -> Evidence:
         evidence = analyze_archive(folder, self._site)
         self.files_read += [folder / MANIFEST, *(folder / name for name, _ in evidence.files)]
         document = evidence.document
