@@ -38,7 +38,7 @@ def over_a_day() -> Iterator[Figure]:
         f"after the first event: {first:.0f} MB",
         f"{last / first - 1:+.1%}",
     )
-    yield Figure("the process that draws a report, while it lives", f"{reporting_mb:.0f} MB")
+    yield Figure("the process that draws a report, while it runs", f"{reporting_mb:.0f} MB")
 
 
 def _analysis_cost(seconds: int) -> tuple[float, float]:

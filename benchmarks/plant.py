@@ -44,7 +44,7 @@ class Wire:
         return b"".join(frames)
 
     def send(self, frames: bytes) -> float:
-        """Gives the time just before the bytes left."""
+        """Send the frames, and return the time just before they left."""
         sent_s = time.perf_counter()
         self._client.sendall(frames)
         return sent_s
@@ -60,7 +60,7 @@ class Plant:
         self.process = psutil.Process(site.process.pid)
 
     def next_step(self, size_g: float, samples: int = 200) -> list[bytes]:
-        """Each sensor's frames."""
+        """Advance one step, and return each sensor's frames for it."""
         self.step += 1
         made = (records(sensor, self.step - 1, size_g, samples) for sensor in range(self.sensors))
         return [self.wire.frames(each) for each in made]
@@ -70,7 +70,7 @@ class Plant:
             self.wire.send(b"".join(self.next_step(size_g, samples)))
 
     def pace(self, steps: int, size_g: float, samples: int = 200, *, spread: bool = True) -> None:
-        """In real time, with the sensors spread over each step or else all sent together."""
+        """Send in real time, with the sensors spread over each step or all together."""
         due_s = time.perf_counter()
         for _ in range(steps):
             sends = self.next_step(size_g, samples)
@@ -81,12 +81,12 @@ class Plant:
                 self.wire.send(frames)
 
     def rest(self) -> None:
-        """Until the daemon has caught up."""
+        """Wait until the daemon has caught up."""
         while self.process.cpu_percent(0.3) > 30:
             pass
 
     def cpu_s(self) -> float:
-        """Of all its threads, to the nanosecond."""
+        """The CPU time of all the daemon's threads, to the nanosecond."""
         return time.clock_gettime((~self.process.pid << 3) | 2)
 
     def memory_mb(self) -> float:

@@ -33,6 +33,6 @@ tr -d '\r' < mosquitto/acl | sed -n 's/^user  *//p' | while read -r user; do
 done > secrets/draft
 chmod 600 secrets/draft
 hash_passwords draft
-# In place, because a running container holds this very file.
+# Overwrite the file in place, because a running container has it mounted.
 cat secrets/draft > secrets/mosquitto-passwords
 echo "The passwords are in $PWD/secrets."

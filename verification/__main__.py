@@ -16,7 +16,7 @@ _RECORDS = Path(__file__).resolve().parents[2] / "shared" / "records"
 
 _OPENING = Section(
     "Verification",
-    "Each measure beside something independent. An error is our value over the other, less one. "
+    "Each measure is compared with an independent value. An error is ours / theirs − 1. "
     "Where the tolerance is none, the two are not meant to agree, and a note says why.\n\n"
     "`make verify` prints these figures, and fails if a tolerance is broken. "
     "`python -m verification --markdown > docs/verification.md` writes the manual's page. "

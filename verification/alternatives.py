@@ -164,7 +164,7 @@ def zero_phase_high_pass(trace: Trace) -> Changes:
     return _other_samples(trace, signal.sosfiltfilt(sections, trace.motion_g))
 
 
-def unguarded(trace: Trace) -> Changes:
+def with_glitches(trace: Trace) -> Changes:
     return _other_samples(trace, trace.raw_g - trace.raw_g[: round(5 * trace.rate_hz)].mean())
 
 

@@ -24,7 +24,7 @@ _CONVENTIONS: dict[str, dict[str, Alternative]] = {
         "A causal four-pole high-pass at 0.1 Hz": each(other.causal_high_pass),
         "A zero-phase high-pass at 0.1 Hz": each(other.zero_phase_high_pass),
     },
-    "Spikes and steps are taken out": {"No glitch detector": each(other.unguarded)},
+    "Spikes and steps are taken out": {"No glitch detector": each(other.with_glitches)},
     "The spectrum is tested at about 60 frequencies": {"At 1,000": each(other.dense_grid)},
     "The 2–10 Hz average is log-spaced": {"Evenly spaced": each(other.linear_average)},
     "At 2 Hz, in both bands, the lower floor holds": {"0.2 g": each(other.upper_floor_at_2_hz)},

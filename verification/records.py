@@ -20,7 +20,7 @@ from obewatch.inputs.files.recording import Recording
 from verification.reference import Floats
 
 TRIGGER_G = 0.01
-# One window more or less is all of a small CAV, and decides nothing.
+# A small CAV is not compared: one window more or less changes all of it, but no verdict.
 TELLING_CAV_GS = 0.08
 
 
@@ -68,7 +68,7 @@ def keyed_sensors(folder: Path) -> list[Sensor]:
 
 
 def _tracked(recording: Recording, held: Evidence) -> Evidence:
-    """A replica without seeds is a daemon that started with the record."""
+    """Replaying with no filter states acts like a daemon that started with the record."""
     document = held.document
     settings = [SensorSettings.model_construct(id=sensor.id) for sensor in document.sensors]
     start_ns, stop_ns = to_ns(document.start), to_ns(document.end)

@@ -23,12 +23,12 @@ route:
       group_wait: 0s
       repeat_interval: 30m
       routes:
-        # Time for the daemon's own page, which says more, to arrive and take its place.
+        # Wait for the daemon's own, more detailed alert, which inhibits this one.
         - matchers: ['via="scrape"']
           group_wait: 10s
 
 inhibit_rules:
-  # Prometheus's rules stand in when a push fails. They are not a second page.
+  # Prometheus's rules page only when the daemon's push has not arrived.
   - source_matchers: ['via="push"']
     target_matchers: ['via="scrape"']
     equal: [alertname, site]

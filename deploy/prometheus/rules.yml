@@ -1,7 +1,7 @@
 # After a change: promtool test rules rules_test.yml
 #
-# A daemon pushes its alarms to Alertmanager itself. The first group stands in when that fails,
-# under the same names. The second says what a daemon cannot: that it is gone.
+# A daemon pushes its alarms to Alertmanager itself. The first group fires under the same
+# names in case that push fails. The second group reports a daemon that has stopped answering.
 # A drill's metrics are named obewatch_drill_*, so it fires nothing here.
 
 groups:
@@ -13,7 +13,7 @@ groups:
         annotations:
           summary: OBE EXCEEDED at {{ $labels.site }}
 
-      # From the alarm, since an earlier exceedance would hide it in obewatch_obe_state.
+      # This reads the alarm, because an earlier exceedance would hide it in obewatch_obe_state.
       - alert: ObewatchObeIndeterminate
         expr: max by (site) (obewatch_alarm_active{kind="obe_indeterminate"}) == 1
         labels: {severity: critical, via: scrape}
@@ -53,7 +53,7 @@ groups:
         annotations:
           summary: No seismic monitor answers at {{ or $labels.site "any site" }}
 
-      # Later than the one above, which inhibits it, and longer than a restart takes.
+      # This waits longer than a restart takes, and than ObewatchDaemonAbsent, which inhibits it.
       - alert: ObewatchDaemonDown
         expr: max by (site, instance) (instance:obewatch_reporting:bool) == 0
         for: 1m
