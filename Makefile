@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint verify bench chaos lock
+.PHONY: demo test test-quick lint verify bench chaos lock
 
 demo: $(VENV)/.demo
 	$(BIN)/obewatch demo $(ARGS)
@@ -12,6 +12,9 @@ demo: $(VENV)/.demo
 test: $(VENV)/.dev
 	$(BIN)/obewatch self-test > /dev/null
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-quick: override ARGS += -m "not server and not slow"
+test-quick: test
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
