@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from obewatch.engine.channel.buffer import ChannelBuffer
+from obewatch.engine.channel.ring import gather
 from obewatch.measures.jma import RESPONSE_S, held_level, jma_squares
 
 WINDOW_S = 60  # the length of the sliding window, for all live measures
@@ -19,14 +20,10 @@ _LANES = 4  # the FFT takes rows four at a time in vector registers, and odd one
 class Intensity:
     def __init__(self) -> None:
         self.a0_gal: float | None = None
-        self.end_s = 0
+        self.end_s = self.components = 0
         self._sources: list[tuple[ChannelBuffer, int]] = []  # each with its count of backfills
         self._squares = np.zeros(0, np.float32)
         self._rate_hz = 0.0
-
-    @property
-    def components(self) -> int:
-        return len(self._sources)
 
     def update(self, all_buffers: Sequence[ChannelBuffer], end_s: int) -> None:
         """Move the window on. Components at a different rate from the first are left out."""
@@ -42,11 +39,11 @@ class Intensity:
             (math.ceil(len(sources) / _LANES) * _LANES, round(length_s * rate_hz)), "f4"
         )
         for row, (buffer, _) in zip(rows, sources, strict=False):
-            buffer.gather(row, end_s - length_s)
+            gather(buffer.arrays, row, end_s - length_s)
         shift, fresh = round(new_s * rate_hz), min(round((new_s + RESPONSE_S) * rate_hz), size)
         self._squares[: size - shift] = self._squares[shift:]
         self._squares[-fresh:] = jma_squares(rows, rate_hz)[-fresh:]
-        self.a0_gal = self.since(end_s - WINDOW_S)
+        self.a0_gal, self.components = self.since(end_s - WINDOW_S), len(sources)
 
     def since(self, start_s: int) -> float | None:
         """a0 over the part of the window from this second on."""

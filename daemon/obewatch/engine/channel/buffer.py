@@ -15,7 +15,7 @@ from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.repair import repair
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.segment import Segment
-from obewatch.engine.channel.state import NEVER, BufferArrays, Records, Samples
+from obewatch.engine.channel.state import NEVER, BufferArrays, Records
 from obewatch.engine.evidence import Motion
 from obewatch.measures.oscillators import CHANGE, LANES, PEAK, RESPONSE, make_bank
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
@@ -97,23 +97,22 @@ class ChannelBuffer:
         self.summed_ns = -NEVER  # how far the samples have been released and summed
         self.keeps_from_s = -NEVER  # the oldest second that will outlast the next segment
         self.backfills = 0  # how often it has been rewound
-        self._half_step_ns = NS / rate_hz / 2
-        self._arrays = _allocate(size, limits, rate_hz)
-        filter_state.restore(self._arrays, saved)
-        self._first_detector = self._arrays.detector.copy()
+        self.arrays = _allocate(size, limits, rate_hz)
+        filter_state.restore(self.arrays, saved)
+        self._first_detector = self.arrays.detector.copy()
 
     @property
     def baseline_g(self) -> float | None:
-        det = self._arrays.detector
+        det = self.arrays.detector
         return float(det["baseline_g"][0]) if det["baseline_weight_s"][0] else None
 
     @property
     def stuck(self) -> bool:
-        return bool(self._arrays.detector["repeats"][0] >= glitches.STUCK_S * self.rate_hz)
+        return bool(self.arrays.detector["repeats"][0] >= glitches.STUCK_S * self.rate_hz)
 
     def held_onset_ns(self) -> int | None:
         """When an unconfirmed peak began to be held, unless it already looks like a glitch."""
-        det = self._arrays.detector[0]
+        det = self.arrays.detector[0]
         if not det.unconfirmed or (det.sudden and not glitches.swung_both_ways(det)):
             return None
         rows = self.rows(self.summed_ns // NS, NEVER, summed=False)
@@ -121,7 +120,7 @@ class ChannelBuffer:
         return int(row["start_ns"]) + round(int(det.held_from - row["first"]) * NS / self.rate_hz)
 
     def follows(self, start_ns: int) -> bool:
-        return start_ns >= self.end_ns - self._half_step_ns
+        return start_ns >= self.end_ns - NS / self.rate_hz / 2
 
     def append(self, segment: Segment) -> Progress:
         """Take a segment that `follows` all the others."""
@@ -138,7 +137,7 @@ class ChannelBuffer:
             first, stop = max(offset, 0), min(offset + int(row["count"]), count)
             if first < stop:
                 at = int(row["first"]) - offset
-                ours = ring.read(self._arrays.raw_g, at + first, at + stop)
+                ours = ring.read(self.arrays.raw_g, at + first, at + stop)
                 theirs = (segment.counts[first:stop] * segment.g_per_count).astype(np.float32)
                 differs |= not np.array_equal(theirs, ours)
                 new[first:stop] = False
@@ -146,7 +145,7 @@ class ChannelBuffer:
 
     def insert(self, segments: list[Segment], max_rows: int) -> Progress | None:
         """Rewind, and take everything again with these in place. None if that is too far back."""
-        arrays, cursor, size = self._arrays, self._arrays.cursor[0], len(self._arrays.rows)
+        arrays, cursor, size = self.arrays, self.arrays.cursor[0], len(self.arrays.rows)
         number = ring.row_from(arrays, segments[0].start_ns // NS) - 1
         number = max(0, min(number, int(cursor.summed_row) - 1))
         # A checkpoint is no place to start from if samples were being held at the time.
@@ -169,27 +168,27 @@ class ChannelBuffer:
 
     def flush(self) -> Progress:
         """Decide on any samples that the glitch detector still holds, as no more will come."""
-        if self._arrays.detector[0].held_from < 0:
+        if self.arrays.detector[0].held_from < 0:
             return NO_PROGRESS
-        repair(self._arrays, data_ended=True)
+        repair(self.arrays, data_ended=True)
         return self._absorb(_NO_SAMPLES)
 
     def lost_before_s(self) -> int:
         """Seconds before this one may have been overwritten."""
-        rows, oldest = self._arrays.rows, int(self._arrays.cursor["oldest_row"][0])
+        rows, oldest = self.arrays.rows, int(self.arrays.cursor["oldest_row"][0])
         return int(rows[oldest % len(rows)]["second"]) + 1 if oldest else -NEVER
 
     def fold(self, total: Total, start_s: int, stop_s: int) -> int:
-        return seconds.fold(self._arrays, self.limits.table, total, start_s, stop_s)
+        return seconds.fold(self.arrays, self.limits.table, total, start_s, stop_s)
 
     def first_failure(self, test: Test, before: Total, start_s: int, stop_s: int) -> int:
         table, index = self.limits.table, TESTS.index(test)
-        return seconds.first_failure(self._arrays, table, index, before, start_s, stop_s)
+        return seconds.first_failure(self.arrays, table, index, before, start_s, stop_s)
 
     def rows(self, start_s: int, stop_s: int, *, summed: bool = True) -> Records:
         """A copy of the rows of these seconds. By default, only those with samples summed."""
-        first, stop = (ring.row_from(self._arrays, second) for second in (start_s, stop_s))
-        rows = self._arrays.rows.take(np.arange(first, stop), mode="wrap")
+        first, stop = (ring.row_from(self.arrays, second) for second in (start_s, stop_s))
+        rows = self.arrays.rows.take(np.arange(first, stop), mode="wrap")
         return rows[rows["summed"] > 0] if summed else rows
 
     def motion(self, start_s: int, stop_s: int, longest_gap_s: float = math.inf) -> Motion | None:
@@ -197,30 +196,27 @@ class ChannelBuffer:
         if not len(rows := self.rows(start_s, stop_s)):
             return None
         first, stop = rows[0]["first"], rows[-1]["first"] + rows[-1]["summed"]
-        samples = ring.read(self._arrays.motion_g, first, stop)
+        samples = ring.read(self.arrays.motion_g, first, stop)
         if len(breaks := np.flatnonzero(rows["first"][1:] == rows["run_first"][1:]) + 1):
             gaps_s = (rows["start_ns"][breaks] - rows["end_ns"][breaks - 1]) / NS
             missing = np.rint(np.minimum(gaps_s, longest_gap_s) * self.rate_hz).astype(int)
             samples = np.insert(samples, np.repeat(rows["first"][breaks] - first, missing), np.nan)
         return Motion(int(rows[0]["start_ns"]), self.rate_hz, samples)
 
-    def gather(self, out: Samples, start_s: int) -> None:
-        ring.gather(self._arrays, out, start_s)
-
     def filter_state(self, start_s: int | None = None) -> FilterState:
         """The baseline and the background as this second began, or else as they are now."""
-        return filter_state.of_detector(self._arrays, start_s)
+        return filter_state.of_detector(self.arrays, start_s)
 
     def oscillator_state(self, start_s: int) -> FilterState:
         """What earlier motion had left in the oscillators as this second began."""
-        return filter_state.of_oscillators(self._arrays, start_s)
+        return filter_state.of_oscillators(self.arrays, start_s)
 
     def _absorb(self, segment: Segment) -> Progress:
-        needs_repair, self.keeps_from_s, fields = seconds.absorb(self._arrays, *segment)
+        needs_repair, self.keeps_from_s, fields = seconds.absorb(self.arrays, *segment)
         progress = Progress._make(fields)
         while needs_repair:
-            repair(self._arrays)
-            needs_repair, _, fields = seconds.absorb(self._arrays, *_NO_SAMPLES)
+            repair(self.arrays)
+            needs_repair, _, fields = seconds.absorb(self.arrays, *_NO_SAMPLES)
             progress |= Progress._make(fields)
         if progress.until_ns != -NEVER:
             self.summed_ns = progress.until_ns
@@ -228,5 +224,5 @@ class ChannelBuffer:
 
     def _segment_of(self, row: np.void) -> Segment:
         first, count, start_ns = int(row["first"]), int(row["count"]), int(row["start_ns"])
-        samples_g = ring.read(self._arrays.raw_g, first, first + count).astype(float)
+        samples_g = ring.read(self.arrays.raw_g, first, first + count).astype(float)
         return Segment(samples_g, 1.0, start_ns, (int(row["end_ns"]) - start_ns) / count)

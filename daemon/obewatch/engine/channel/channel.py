@@ -15,17 +15,10 @@ from obewatch.engine.channel.buffer import NO_PROGRESS, BufferSize, ChannelBuffe
 from obewatch.engine.channel.faults import FLAGGED_FAULTS, FaultLog
 from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.ring import ALLOWANCE_NS
-from obewatch.engine.channel.segment import (
-    MAX_G,
-    MAX_RATE_HZ,
-    MIN_RATE_HZ,
-    RATE_WOBBLE,
-    Segment,
-    cut_segment,
-    uncalibrated_stop,
-)
+from obewatch.engine.channel.segment import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE, Segment
 from obewatch.engine.channel.state import NEVER
 
+MAX_G = 1e6  # a larger floating-point sample is corrupt, and could overflow the sums
 TIME_JUMP_NS = 60 * NS  # a packet this far ahead may have a wrong time, and not follow a gap
 MAX_EARLIER_BUFFERS = 3  # bounds the memory that a channel whose rate keeps changing can take
 REWIND_ROWS = 180  # backfill reruns all that followed it, so outside events it goes no further back
@@ -73,18 +66,20 @@ class Channel:
             return
         if packet.time_questionable:
             self._note_span("bad_time", packet.start_ns, packet.end_ns)
-        done = 0
-        while done < len(packet.counts):
-            start_ns = packet.start_ns + round(done * (NS / rate_hz))
+        done, count, step_ns = 0, len(packet.counts), NS / rate_hz
+        while done < count:
+            start_ns = packet.start_ns + round(done * step_ns)
             epoch: Epoch | None = self.epoch
             if not self.epoch.start_ns <= start_ns < self.epoch.end_ns:
                 epoch = epoch_at(self._epochs, start_ns)
             if epoch is None:
-                first, done = done, max(done + 1, uncalibrated_stop(packet, start_ns, self._epochs))
+                later_ns = (each.start_ns for each in self._epochs if each.start_ns > start_ns)
+                resumes = math.ceil((min(later_ns, default=NEVER) - packet.start_ns) / step_ns)
+                first, done = done, max(done + 1, min(count, resumes))
                 self._refuse("uncalibrated", packet.cut(first, done))
                 continue
             self.epoch, self.refusal = epoch, None
-            segment = cut_segment(packet, done, start_ns, epoch)
+            segment = Segment.cut(packet, done, start_ns, epoch)
             done += len(segment.counts)
             if epoch.rate_hz and abs(rate_hz / epoch.rate_hz - 1) > RATE_WOBBLE:
                 self._note_span("wrong_rate", start_ns, packet.time_ns(done))

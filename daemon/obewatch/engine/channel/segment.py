@@ -1,7 +1,7 @@
 """Segments: the short, unbroken runs of samples of one calibration that packets are cut into."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,12 @@ from obewatch.core.calibration import Epoch
 from obewatch.core.packet import Packet
 from obewatch.core.units import NS
 from obewatch.engine.channel.ring import MAX_SEGMENT_S
-from obewatch.engine.channel.state import NEVER, Samples
+from obewatch.engine.channel.state import Samples
 
 MIN_RATE_HZ = 40.0  # slower data cannot show the spectrum up to 10 Hz
 ADVISED_RATE_HZ = 100.0  # slower data may miss the peaks between samples
 MAX_RATE_HZ = 5000.0  # bounds a buffer's memory
 RATE_WOBBLE = 1e-3  # rates that differ by no more than this share are one rate, as clocks vary
-MAX_G = 1e6  # a larger floating-point sample is corrupt, and could overflow the sums
 
 
 class Segment(NamedTuple):
@@ -25,6 +24,15 @@ class Segment(NamedTuple):
     g_per_count: float
     start_ns: int
     step_ns: float
+
+    @classmethod
+    def cut(cls, packet: Packet, first: int, start_ns: int, epoch: Epoch) -> "Segment":
+        """The packet's samples from this one on, for MAX_SEGMENT_S or until the epoch ends."""
+        count, step_ns = int(MAX_SEGMENT_S * packet.rate_hz), NS / packet.rate_hz
+        if epoch.end_ns < start_ns + MAX_SEGMENT_S * NS:
+            count = min(count, max(1, math.ceil((epoch.end_ns - start_ns) / step_ns)))
+        counts = packet.counts[first : first + count].astype(float)
+        return cls(counts, epoch.g_per_count, start_ns, step_ns)
 
     @property
     def end_ns(self) -> int:
@@ -40,21 +48,6 @@ class Segment(NamedTuple):
 
     def has_rate(self, rate_hz: float) -> bool:
         return abs(self.step_ns * rate_hz / NS - 1) <= RATE_WOBBLE
-
-
-def uncalibrated_stop(packet: Packet, start_ns: int, epochs: Sequence[Epoch]) -> int:
-    """The index in the packet at which the first epoch after this time begins, if any does."""
-    begins_ns = min((e.start_ns for e in epochs if e.start_ns > start_ns), default=NEVER)
-    return min(len(packet.counts), math.ceil((begins_ns - packet.start_ns) / (NS / packet.rate_hz)))
-
-
-def cut_segment(packet: Packet, first: int, start_ns: int, epoch: Epoch) -> Segment:
-    """The packet's samples from this one on, for MAX_SEGMENT_S or until the epoch ends."""
-    count, step_ns = int(MAX_SEGMENT_S * packet.rate_hz), NS / packet.rate_hz
-    if epoch.end_ns < start_ns + MAX_SEGMENT_S * NS:
-        count = min(count, max(1, math.ceil((epoch.end_ns - start_ns) / step_ns)))
-    counts = packet.counts[first : first + count].astype(float)
-    return Segment(counts, epoch.g_per_count, start_ns, step_ns)
 
 
 def runs_of(mask: NDArray[np.bool_] | Samples) -> Iterator[tuple[int, int]]:
