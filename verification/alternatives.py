@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 import obewatch
+from obewatch.core.settings.obe import ObeSettings
 from obewatch.criteria.design import AVERAGE_HZ
+from obewatch.criteria.rules import RG1166_SPECTRUM
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
 from obewatch.measures.upsampling import factor_for
 from verification import reference
@@ -45,7 +47,7 @@ def _psa_g(trace: Trace, samples_g: Floats) -> Floats:
 
 
 def _ratio(trace: Trace, psa_g: Floats) -> float:
-    return float((psa_g / trace.limits.rg1166_g).max())
+    return float((psa_g / trace.limits.by_test[RG1166_SPECTRUM]).max())
 
 
 @cache
@@ -94,7 +96,7 @@ def between_samples(trace: Trace) -> Changes:
 
 
 def dense_grid(trace: Trace) -> Changes:
-    grid_hz, limit_g = trace.limits.frequency_hz, trace.limits.rg1166_g
+    grid_hz, limit_g = trace.limits.frequency_hz, trace.limits.by_test[RG1166_SPECTRUM]
     dense_hz = np.union1d(np.geomspace(1, 10, 1000), grid_hz)
     dense_limit_g = np.exp(np.interp(np.log(dense_hz), np.log(grid_hz), np.log(limit_g)))
     psa_g = obewatch.psa_g(trace.motion_g, trace.rate_hz, dense_hz)
@@ -111,8 +113,14 @@ def linear_average(trace: Trace) -> Changes:
 
 def upper_floor_at_2_hz(trace: Trace) -> Changes:
     limits, psa_g = trace.limits, _ours_g(trace)
-    floor_g = np.where(limits.frequency_hz == 2, limits.rg1166.psa_floor_g, 0)
-    yield Change(RATIO, _ratio(trace, psa_g), (psa_g / np.maximum(limits.rg1166_g, floor_g)).max())
+    floor_g = np.where(
+        limits.frequency_hz == 2, ObeSettings(design_pga_g=0.1).rg1166.psa_floor_g, 0
+    )
+    yield Change(
+        RATIO,
+        _ratio(trace, psa_g),
+        (psa_g / np.maximum(limits.by_test[RG1166_SPECTRUM], floor_g)).max(),
+    )
 
 
 def absolute_acceleration(trace: Trace) -> Changes:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from obewatch.criteria.rules import RG1166_CAV
 from verification import alternatives as other
 from verification.alternatives import CAV, RATIO, Alternative, each
 from verification.records import TELLING_CAV_GS, Sensor
@@ -60,7 +61,7 @@ def _exceeds(sensor: Sensor, changed: dict[tuple[str, str], float], *, together:
             (
                 changed.get((t.result.id, RATIO), t.result.spectrum_ratio or 0) > 1,
                 changed.get((t.result.id, CAV), t.result.cav_std_gs or 0)
-                > t.limits.rg1166.cav_limit_gs,
+                > t.limits.by_test[RG1166_CAV],
             )
             for t in sensor.traces
         ]
