@@ -75,4 +75,4 @@ def test_two_daemons_under_one_name_alarm(strict, new_site):
     broker, site, _ = strict("")
     site.start()
     new_site(broker).start()
-    wait_for(lambda: "another daemon" in broker_alarm(site))
+    wait_for(lambda: "no other daemon uses instance 'a'" in broker_alarm(site))

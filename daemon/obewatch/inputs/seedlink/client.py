@@ -77,7 +77,7 @@ class SeedLinkClient:
 
     def resume_from(self, positions: dict[str, Position]) -> None:
         """Take up the `positions` of an earlier process. Call it before `run`."""
-        self._bookmarks = ResumePositions(self._sensor_ids, positions)
+        self._resume = ResumePositions(self._sensor_ids, positions)
 
     def yield_soon(self) -> None:
         """Let other tasks finish something urgent before the next record of a backlog.
