@@ -3,6 +3,7 @@
 The names in `__all__` are the whole public library. Every submodule is private.
 """
 
+# ruff: noqa: F403, F405
 from typing import TYPE_CHECKING
 
 from obewatch.errors import InputError, ObewatchError
@@ -28,21 +29,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from obewatch.api import (
-        EventDocument,
-        Jma,
-        analyze,
-        arias_ms,
-        cav_gs,
-        cav_std_gs,
-        duration_s,
-        fourier_spectrum,
-        jma,
-        pga_g,
-        pgv_cms,
-        psa_g,
-        spectrum_intensity_cms,
-    )
+    from obewatch.api import *
 else:
     # NumPy and numba load with the first use, so that the command line starts at once.
     def __getattr__(name: str) -> object:

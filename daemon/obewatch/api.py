@@ -26,7 +26,7 @@ from obewatch.inputs.files.scaling import MAX_PLAUSIBLE_G
 from obewatch.inputs.files.streams import recording_from_obspy
 from obewatch.inputs.inventory import site_calibration
 from obewatch.inputs.site_file.loader import load_config
-from obewatch.inputs.site_file.mistakes import explain, spell
+from obewatch.inputs.site_file.mistakes import explain
 from obewatch.measures import cav, motion, spectrum
 from obewatch.measures.jma import jma_a0_gal
 
@@ -226,8 +226,7 @@ def _site(config: object) -> Config | None:
     try:
         return Config.model_validate(document)
     except ValidationError as error:
-        mistake = explain(error, document)
-    raise InputError(": ".join(filter(None, ["config", spell(mistake.key), mistake.advice])))
+        raise explain(error, document).in_source("config") from None
 
 
 def _as_arguments(text: str) -> str:

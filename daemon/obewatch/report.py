@@ -14,9 +14,9 @@ NICENESS = 10  # behind the alarms, yet not starved by them on a busy machine
 def write_reports(folder: Path) -> None:
     from obewatch.outputs.event_csv import measures_csv, spectra_csv
     from obewatch.outputs.report.page import report_html
-    from obewatch.store.archive import REPORT, archived_evidence, write_whole
+    from obewatch.store.archive import REPORT, analyze_archive, write_whole
 
-    evidence = archived_evidence(folder)
+    evidence = analyze_archive(folder, judge=False)
     # The report goes last: once it is there, so are the tables.
     texts = {
         "measures.csv": measures_csv([evidence.document]),

@@ -18,7 +18,7 @@ async def test_the_self_test_runs_at_start_daily_and_after_an_event_and_alarms(
         results.append(SelfTest(time=now(), passed=len(results) != 1, checks=[], error="wrong"))
         return results[-1]
 
-    monkeypatch.setattr("obewatch.monitor.self_tester.self_test", second_fails)
+    monkeypatch.setattr("obewatch.monitor.selftest.self_test", second_fails)
     await start()
     assert (len(results), daemon.monitor.alarms.get("self_test")) == (1, None)
     feed.send(quakes.weak())
@@ -27,7 +27,7 @@ async def test_the_self_test_runs_at_start_daily_and_after_an_event_and_alarms(
         in (await until(lambda: daemon.monitor.alarms.get("self_test"))).text
     )
 
-    monkeypatch.setattr("obewatch.monitor.self_tester.EVERY_S", 0.01)
+    monkeypatch.setattr("obewatch.monitor.selftest.EVERY_S", 0.01)
     daily = asyncio.create_task(daemon.monitor.self_tester.run())
     await until(lambda: daemon.monitor.alarms.get("self_test").state == "returned")
     daily.cancel()

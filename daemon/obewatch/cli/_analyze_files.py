@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from obewatch.core.messages import SelfTest
 from obewatch.engine.evidence import Evidence
 from obewatch.errors import InputError, writing
+from obewatch.monitor.selftest import self_test
 from obewatch.outputs import event_csv as tables
 from obewatch.store.archive import write_whole
+
+_self_test = cache(self_test)  # one result serves every report of a run
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,3 @@ def write_text(path: Path, text: str) -> None:
             path.write_bytes(text.encode())
         else:
             write_whole(Path(os.path.realpath(path)), text.encode())
-
-
-@cache
-def _self_test() -> SelfTest:
-    from obewatch.monitor.selftest import self_test
-
-    return self_test()

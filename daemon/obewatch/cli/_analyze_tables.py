@@ -7,6 +7,7 @@ import typer
 
 from obewatch.cli._printing import print_table
 from obewatch.core.messages import EventDocument, SensorResult
+from obewatch.core.packet import code_of
 from obewatch.outputs.report import wording
 from obewatch.outputs.report.summary import PEAKS, AnalysisResult, peaks
 from obewatch.outputs.report.wording import ABSENT, number, printable, tenths, words
@@ -59,7 +60,7 @@ def _print_sensor(sensor: SensorResult) -> None:
         ["component", *_MEASURES.values(), "faults"],
         [
             [
-                wording.code(each.id) + " vertical" * each.vertical,
+                code_of(each.id) + " vertical" * each.vertical,
                 *(number(getattr(each, key)) for key in _MEASURES),
                 ", ".join(map(words, each.faults)) or "none",
             ]

@@ -72,13 +72,11 @@ def print_hazard(document: Mapping[str, Any]) -> None:
         for level_g, chance in zip(curve["pga_g"], curve["chance_per_year"], strict=True)
         if level_g in _PRINTED_G and level_g not in named_g
     ]
-    print_table(
-        ["level", "PGA, g", "chance a year", "return period, years"],
-        [
-            [name, f"{level_g:g}", f"{chance:.2e}" if chance else "0", _years(chance)]
-            for level_g, name, chance in sorted(rows)
-        ],
-    )
+    cells = []
+    for level_g, name, chance in sorted(rows):
+        years = figure(-1 / np.log1p(-chance) if 0 < chance < 1 else None)
+        cells.append([name, f"{level_g:g}", f"{chance:.2e}" if chance else "0", years])
+    print_table(["level", "PGA, g", "chance a year", "return period, years"], cells)
     print_text(
         f"Scenario earthquakes: PGA passes {scenario['pga_g']:.3g} g "
         f"with a chance of {document['probability']:g} a year"
@@ -91,10 +89,6 @@ def print_hazard(document: Mapping[str, Any]) -> None:
         ]
         + [_zone_row("all zones", sum(z["rate_per_year"] for z in document["zones"]), 1, scenario)],
     )
-
-
-def _years(chance: float) -> str:
-    return figure(-1 / np.log1p(-chance) if 0 < chance < 1 else None)
 
 
 def _zone_row(name: str, rate: float, share: float, found: Mapping[str, float] | None) -> list[str]:

@@ -15,8 +15,8 @@ def command(config: SiteFile) -> None:
 
     import asyncio
 
+    from obewatch.service.daemon import run
     from obewatch.service.logs import start_logging
-    from obewatch.service.run import run
 
     start_logging(settings.log)
     asyncio.run(run(settings, calibration))

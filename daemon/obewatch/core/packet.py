@@ -1,6 +1,6 @@
 """The unit of data that the engine takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from obewatch.core.units import NS
@@ -28,13 +28,7 @@ class Packet:
         return self.time_ns(len(self.counts))
 
     def cut(self, first: int, stop: int | None = None) -> "Packet":
-        return Packet(
-            self.channel,
-            self.time_ns(first),
-            self.rate_hz,
-            self.counts[first:stop],
-            self.time_questionable,
-        )
+        return replace(self, start_ns=self.time_ns(first), counts=self.counts[first:stop])
 
     def split(self, samples: int) -> list["Packet"]:
         return [self.cut(first, first + samples) for first in range(0, len(self.counts), samples)]

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 from obewatch.core.settings.fields import Section
 from obewatch.core.text import read_text
 from obewatch.errors import InputError
-from obewatch.inputs.site_file.mistakes import explain, line_of, spell, syntax_mistake
+from obewatch.inputs.site_file.mistakes import explain, syntax_mistake
 
 
 class Parameters(Section):
@@ -44,8 +44,7 @@ def read_parameters(path: Path | None) -> Parameters:
         return Parameters.model_validate(document)
     except ValidationError as error:
         mistake = explain(error, document)
-    advice = mistake.advice
     if mistake.key[0] not in Parameters.model_fields:
-        advice = f"unknown key; use one of {', '.join(Parameters.model_fields)}, with no section"
-    line = line_of(mistake.key, text)
-    raise InputError(f"{path}{f', line {line}' if line else ''}: {spell(mistake.key)}: {advice}")
+        keys = ", ".join(Parameters.model_fields)
+        mistake.advice = f"unknown key; use one of {keys}, with no section"
+    raise mistake.in_source(path, text)

@@ -58,7 +58,8 @@ def read_zones(path: Path, site: Place | None = None) -> Zoning:
                     longitude, latitude = _position(coordinates)
                     points.append(Place(latitude, longitude))
                     continue
-                polygons = _polygons([coordinates] if kind == "polygon" else coordinates)
+                parts = [coordinates] if kind == "polygon" else _items(coordinates)
+                polygons: list[Polygon] = [[_ring(ring) for ring in _items(part)] for part in parts]
                 rings += [ring for polygon in polygons for ring in polygon]
                 if len(rings) > MAX_RINGS or sum(map(len, rings)) > MAX_CORNERS:
                     raise InputError(
@@ -169,10 +170,6 @@ def _ring(value: Any) -> Ring:
     if len(corners) < 3:
         raise InputError("an outline has fewer than 3 corners; add some")
     return np.vstack([corners, corners[0]])
-
-
-def _polygons(value: Any) -> list[Polygon]:
-    return [[_ring(ring) for ring in _items(polygon)] for polygon in _items(value)]
 
 
 def _zone(name: str, polygons: list[Polygon], properties: dict[str, Any]) -> Zone:

@@ -1,6 +1,7 @@
-"""Writes each closed event's folder and report, and removes what retention lets go."""
+"""Writes each closed event's folder and report, and removes expired records and events."""
 
 import asyncio
+import ctypes
 import json
 import shutil
 import sys
@@ -14,12 +15,11 @@ from obewatch.core.messages import EventDocument
 from obewatch.core.units import NS
 from obewatch.engine.analysis import ReplayState
 from obewatch.engine.engine import Engine
-from obewatch.monitor import heap
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.documents import Documents
 from obewatch.monitor.event_log import EventLog
-from obewatch.monitor.self_tester import SelfTester
-from obewatch.store.archive import files_of, write_archive
+from obewatch.monitor.selftest import SelfTester
+from obewatch.store.archive import write_archive
 from obewatch.store.folder import ARCHIVE_ROUTE, EVENTS, REPORT_ROUTE, Stores
 
 RETRY_S = 2.0
@@ -45,7 +45,8 @@ class Archivist:
 
     def files(self, event_id: str) -> dict[str, Path]:
         """By name: the miniSEED, manifest.json, event.json and, a little later, report.html."""
-        return files_of(self._folder / event_id) if self._events.summary(event_id) else {}
+        paths = (self._folder / event_id).glob("[!.]*") if self._events.summary(event_id) else ()
+        return {path.name: path for path in sorted(paths)}
 
     async def archive(self) -> NoReturn:
         while True:
@@ -55,7 +56,7 @@ class Archivist:
                 await self._write(document, ReplayState(**json.loads(job.payload)))
                 self._outbox.put(REPORT_ROUTE, job.kind, "", vital=True)
             self._outbox.done(job)
-            await asyncio.to_thread(heap.trim)
+            await asyncio.to_thread(_trim_heap)
 
     async def report(self) -> NoReturn:
         while True:
@@ -122,3 +123,9 @@ async def _render(folder: Path) -> str | None:
         await process.wait()
     lines = stderr.decode(errors="replace").strip().splitlines() or [f"exit {process.returncode}"]
     return lines[-1] if process.returncode else None
+
+
+def _trim_heap() -> None:
+    """glibc keeps freed memory until it is told to trim. Other C libraries lack the call."""
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        malloc_trim(ctypes.c_size_t(0))

@@ -36,7 +36,7 @@ class Documents:
         self.latest: EventDocument | None = None
         self._origin, self._engine, self._events, self._alarms = origin, engine, events, alarms
         self._stores, self._dispatcher = stores, dispatcher
-        self._cached: dict[str, EventDocument] = {}  # these can be read while the disk is out
+        self._cached: dict[str, EventDocument] = {}  # these can be read even if the disk fails
 
     async def newest(self, event_id: str) -> EventDocument | None:
         if (summary := self._events.summary(event_id)) is None:

@@ -1,4 +1,4 @@
-"""Raises the alarms for what has not happened: silent sensors, lost links, a failing disk."""
+"""Raises the alarms for silent or faulty sensors, lost links and a failing disk."""
 
 import asyncio
 import shutil
@@ -116,7 +116,10 @@ class HealthMonitor:
         }
         needed = config.obe.votes_needed
         if self.blind_reason or health.usable_voters(sensors.values(), config, now_s) < needed:
-            self._alarms.set(AlarmKind.BLIND, None, self.blind_reason or _blind_text(needed))
+            many = f"Fewer than {needed} free-field sensors are"
+            lack = "No free-field sensor is" if needed == 1 else many
+            text = f"{lack} usable: an earthquake now could not be judged"
+            self._alarms.set(AlarmKind.BLIND, None, self.blind_reason or text)
         elif self.enough_voters_heard():
             self._alarms.set(AlarmKind.BLIND, None, None)
         if self._alarms.active(AlarmKind.BLIND):
@@ -145,13 +148,6 @@ class HealthMonitor:
             alarm(AlarmKind.SENSOR_FAULT, name, f"{name}: {problems}")
         else:
             self._alarms.set(AlarmKind.SENSOR_FAULT, name, None)
-
-
-def _blind_text(needed: int) -> str:
-    lack = (
-        "No free-field sensor is" if needed == 1 else f"Fewer than {needed} free-field sensors are"
-    )
-    return f"{lack} usable: an earthquake now could not be judged"
 
 
 def _duration_text(seconds: float) -> str:

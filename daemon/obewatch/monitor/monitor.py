@@ -18,16 +18,16 @@ from obewatch.monitor.documents import Documents
 from obewatch.monitor.event_log import EventLog
 from obewatch.monitor.health import HealthMonitor
 from obewatch.monitor.intake import Intake
-from obewatch.monitor.obe_state import derive_obe, differs
+from obewatch.monitor.obe_state import derive_obe
 from obewatch.monitor.reviser import Reviser
-from obewatch.monitor.self_tester import SelfTester
-from obewatch.monitor.uptime import Uptime
+from obewatch.monitor.selftest import SelfTester
 from obewatch.monitor.windows import SlidingWindows
 from obewatch.store.folder import Stores
 
 STALLED_S = 5.0  # without a tick
 COMMIT_WAIT_S = 5.0  # for an operator's action to reach the disk
 STALLED = "The engine is making no progress"
+_SENT_ON_CHANGE = ("state", "event_id", "exceeded_at", "blind")
 
 Job = Callable[[], Awaitable[object]]
 
@@ -43,7 +43,7 @@ class Monitor:
             site=config.site.name, instance=config.site.instance, drill=drill
         )
         self.ready = asyncio.Event()
-        self.clock, self.uptime, self.dispatcher = Clock(), Uptime(stores), Dispatcher()
+        self.clock, self.uptime, self.dispatcher = Clock(), recovery.Uptime(stores), Dispatcher()
         self.engine = engine = Engine(config, calibration, 0.0)
         self.alarms = alarms = Alarms(origin, self._alarm_changed)
         self.events = events = EventLog(engine, alarms, self._update_obe)
@@ -80,7 +80,7 @@ class Monitor:
         }
 
     def tick(self) -> None:
-        """Notice what has not happened. Call it every TICK_S."""
+        """Check for timeouts, silent sensors and lost links. Call it every TICK_S."""
         if (elapsed_s := self.clock.tick()) > max(self.config.health.stale_after_s, STALLED_S):
             self.health.report_downtime(elapsed_s, "was frozen")
         now_s = self.clock.now_s()
@@ -126,6 +126,6 @@ class Monitor:
     def _update_obe(self) -> None:
         deadline_h = self.config.obe.decision_deadline_h
         obe = derive_obe(self.origin, self.alarms, self.events.open_events, deadline_h)
-        if differs(obe, self._obe):
+        if any(getattr(obe, name) != getattr(self._obe, name) for name in _SENT_ON_CHANGE):
             self._obe = obe
             self.dispatcher.send(obe)

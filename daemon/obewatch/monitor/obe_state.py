@@ -8,8 +8,6 @@ from obewatch.core.clock import now
 from obewatch.core.messages import Obe, ObeStateName, Origin
 from obewatch.monitor.alarms import Alarms
 
-_PUBLISHED_ON_CHANGE = ("state", "event_id", "exceeded_at", "blind")
-
 
 def derive_obe(
     origin: Origin, alarms: Alarms, open_events: Mapping[str, datetime], deadline_h: float
@@ -35,7 +33,3 @@ def derive_obe(
         deadline=deadline,
         blind=blind,
     )
-
-
-def differs(new: Obe, old: Obe) -> bool:
-    return any(getattr(new, name) != getattr(old, name) for name in _PUBLISHED_ON_CHANGE)

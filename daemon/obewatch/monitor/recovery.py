@@ -5,6 +5,7 @@ answer at the start, monitoring begins without it, and `load` is simply repeated
 """
 
 import asyncio
+import json
 import time
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.units import NS
 from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.timeline import MAX_REMEMBERED
+from obewatch.store.folder import Stores
 
 if TYPE_CHECKING:
     from obewatch.monitor.monitor import Monitor
@@ -19,6 +21,33 @@ if TYPE_CHECKING:
 WARM_UP_S = 30  # of data before an event, for the baseline
 LIVE_S = 60  # of data before the restart, beyond the pre-event time
 UNREAD = "The stored verdicts cannot be read, so an earlier exceedance may be hidden"
+# How often Uptime is stored. The ledger is synced with each write, so it is written less often.
+JOURNAL_EVERY_S, LEDGER_EVERY_S = 1, 60
+_ALIVE_KEY = "alive"
+
+
+class Uptime:
+    """When the daemon last ran, so that its downtime can be reported as time blind."""
+
+    def __init__(self, stores: Stores) -> None:
+        self.down_since_ns: int | None = None  # None on a first start
+        self.crashed = False
+        self._ledger, self._journal = stores.ledger, stores.journal
+        self._beats_ns = {stores.ledger: 0, stores.journal: 0}
+
+    async def load(self) -> None:
+        texts = [await store.recall(_ALIVE_KEY) for store in self._beats_ns]
+        if notes := [json.loads(text) for text in texts if text]:
+            last = max(notes, key=lambda note: note["time_ns"])
+            self.down_since_ns, self.crashed = last["time_ns"], not last["stopped"]
+        self.crashed |= self._ledger.set_aside is not None or self._ledger.error is not None
+
+    def beat(self, *, stopped: bool = False) -> None:
+        now_ns = time.time_ns()
+        for store, every_s in ((self._ledger, LEDGER_EVERY_S), (self._journal, JOURNAL_EVERY_S)):
+            if stopped or abs(now_ns - self._beats_ns[store]) >= every_s * NS:
+                self._beats_ns[store] = now_ns
+                store.remember(_ALIVE_KEY, json.dumps({"time_ns": now_ns, "stopped": stopped}))
 
 
 async def load(monitor: "Monitor") -> None:

@@ -14,7 +14,7 @@ from obewatch.engine.engine import Engine
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.inputs.miniseed import decode
 from obewatch.monitor.event_log import EventLog
-from obewatch.store.archive import stored_entries
+from obewatch.store.archive import stored_records
 from obewatch.store.database import RETRY_S
 from obewatch.store.folder import Stores
 from obewatch.store.journal import JournalRecord
@@ -53,7 +53,7 @@ class Reviser:
             entries = await self._journal.records(low * NS, high * NS)
             for summary in self._events.overlapping(low, high):
                 folder = self._events_folder / summary.id
-                entries += await asyncio.to_thread(list, stored_entries(folder))
+                entries += await asyncio.to_thread(list, stored_records(folder))
             found = await asyncio.to_thread(judge, self._config, calibration, entries)
             found = [s for s in found if s.window.start_s < stop_s and start_s < s.window.stop_s]
             inside = all(low + 30 < s.window.start_s and s.window.stop_s < high for s in found)

@@ -1,10 +1,13 @@
 """A known signal through a real engine, from miniSEED to the document, against closed forms."""
 
+import asyncio
 import math
 from collections.abc import Iterator
+from typing import NoReturn
 
 import numpy as np
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.calibration import Epoch
 from obewatch.core.clock import now
 from obewatch.core.messages import EventDocument, SelfTest, SelfTestCheck
@@ -16,12 +19,36 @@ from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.document import describe
 from obewatch.inputs.miniseed import decode, encode
+from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.dispatcher import Dispatcher
 
+EVERY_S = 24 * 3600
 SENSOR, RATE_HZ, COUNTS_PER_G, START_S = "XX.TEST..HN", 200, 2**21, 1_000_000_000
 AMPLITUDE_G, FREQUENCY_HZ, DURATION_S = 0.1, 2.0, 10
 _JMA_GAIN = 0.69736  # at 2 Hz
 _WEAK = 0.2  # of the amplitude: above the trigger, under the CAV gate
 _STEP_S, _WEAK_S, _STRONG_S, _END_S = 6, 18, 34, 50
+
+
+class SelfTester:
+    """Runs the self-test at start, daily and after each event, and alarms if it fails."""
+
+    def __init__(self, alarms: Alarms, dispatcher: Dispatcher) -> None:
+        self.result: SelfTest | None = None
+        self._alarms, self._dispatcher = alarms, dispatcher
+
+    async def test(self) -> SelfTest:
+        self.result = result = await asyncio.to_thread(self_test)
+        failed = result.error or "; ".join(c.name for c in result.checks if not c.passed)
+        text = f"The self-test failed, so no result can be trusted: {failed}"
+        self._alarms.set(AlarmKind.SELF_TEST, None, None if result.passed else text)
+        self._dispatcher.send(result)
+        return result
+
+    async def run(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(EVERY_S)
+            await self.test()
 
 
 def self_test() -> SelfTest:

@@ -108,10 +108,10 @@ class Metrics:
         # A drill's metrics have other names, so that they can fire no real rule.
         prefix = "obewatch_drill_" if origin["drill"] else "obewatch_"
         site = {"site": origin["site"]}
-        families = {
-            name: Metric(prefix + name.removesuffix("_total"), text, _kind(name))
-            for name, (_, text) in CATALOGUE.items()
-        }
+        families = {}
+        for name, (_, text) in CATALOGUE.items():
+            kind = "counter" if name.endswith("_total") else "gauge"
+            families[name] = Metric(prefix + name.removesuffix("_total"), text, kind)
         for name, values, value in figures:
             labels = dict(zip(CATALOGUE[name][0], values, strict=True))
             families[name].add_sample(prefix + name, site | labels, value)
@@ -121,10 +121,6 @@ class Metrics:
                 if not sample.name.endswith("_created"):
                     latency.add_sample(prefix + sample.name, site | sample.labels, sample.value)
         return generate_latest(_Exposition([*families.values(), latency]))
-
-
-def _kind(name: str) -> str:
-    return "counter" if name.endswith("_total") else "gauge"
 
 
 def _state_figures(monitor: Monitor) -> Iterator[Figure]:

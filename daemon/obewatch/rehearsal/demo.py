@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ SENSOR = "XX.DEMO..HN"
 QUIET_S = 10  # a third of the default, to keep the demo short
 EARTHQUAKES = ((4.5, 5.0), (6.8, 15.0))  # magnitude, and distance in km
 DASHBOARD_PORT = 9464
+
+_say = partial(print, flush=True)
 
 
 async def demo(speed: float, *, exit_when_done: bool) -> None:
@@ -49,10 +52,6 @@ async def demo(speed: float, *, exit_when_done: bool) -> None:
                         await _listen(subscriber)
                 finally:
                     playing.cancel()
-
-
-def _say(line: str) -> None:
-    print(line, flush=True)
 
 
 def _motions() -> dict[str, ChannelMotion]:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from obewatch.core.alarm_kinds import AlarmKind
@@ -57,7 +58,7 @@ class Drill:
                 monitor, web = daemon.monitor, daemon.output(WebServer)
                 self.say(f"Dashboard: http://{web.address}/#token={web.token}")
                 self.say(f"To acknowledge: obewatch ack --config {_site_file(folder, web.address)}")
-                _follow(monitor, runner, outcome)
+                monitor.dispatcher.add(partial(_note_step, runner, outcome))
                 playing = asyncio.create_task(runner.play())
                 try:
                     await self._wait_for_end(monitor, runner)
@@ -67,7 +68,8 @@ class Drill:
                     outcome.missed = _missed(monitor, outcome)
                     outcome.failed = bool(_failures(monitor))
                 if self.out:
-                    await _until(lambda: not _jobs(monitor), REPORT_S)
+                    depths, routes = monitor.stores.outbox.depths, (ARCHIVE_ROUTE, REPORT_ROUTE)
+                    await _until(lambda: not any(map(depths().get, routes)), REPORT_S)
                     with suppress(FileNotFoundError):
                         shutil.copytree(folder / EVENTS, self.out, dirs_exist_ok=True)
 
@@ -94,26 +96,23 @@ def _site_file(folder: Path, address: str) -> Path:
     return path
 
 
-def _follow(monitor: Monitor, runner: DrillRunner, outcome: DrillResult) -> None:
-    def hear(news: News) -> None:
-        if isinstance(news, EventDocument):
-            for step, moment in (("trigger", news.triggered_at), ("proof", news.exceeded_at)):
-                if moment:
-                    outcome.note(step, runner.played_at_s(moment.timestamp()))
-            if not news.open:
-                outcome.events.append(news)
-                outcome.note(f"event closed as {news.verdict}")
-        elif isinstance(news, Alarm) and news.kind.latches:
-            outcome.note("alarm")
-            if news.last_action:
-                outcome.note(f"acknowledgement by {news.last_action.by}")
-        elif isinstance(news, Delivered):
-            if isinstance(news.message, Alarm) and news.message.kind.latches:
-                outcome.note(f"page by {news.route}")
-            elif news.message.state in ("exceeded", "indeterminate"):
-                outcome.note("publication")
-
-    monitor.dispatcher.add(hear)
+def _note_step(runner: DrillRunner, outcome: DrillResult, news: News) -> None:
+    if isinstance(news, EventDocument):
+        for step, moment in (("trigger", news.triggered_at), ("proof", news.exceeded_at)):
+            if moment:
+                outcome.note(step, runner.played_at_s(moment.timestamp()))
+        if not news.open:
+            outcome.events.append(news)
+            outcome.note(f"event closed as {news.verdict}")
+    elif isinstance(news, Alarm) and news.kind.latches:
+        outcome.note("alarm")
+        if news.last_action:
+            outcome.note(f"acknowledgement by {news.last_action.by}")
+    elif isinstance(news, Delivered):
+        if isinstance(news.message, Alarm) and news.message.kind.latches:
+            outcome.note(f"page by {news.route}")
+        elif news.message.state in ("exceeded", "indeterminate"):
+            outcome.note("publication")
 
 
 def _failures(monitor: Monitor) -> list[str]:
@@ -131,10 +130,6 @@ def _missed(monitor: Monitor, outcome: DrillResult) -> list[str]:
             if not any(taken.startswith(step) for taken in outcome.steps):
                 missed.append(f"There was no {step}")
     return missed
-
-
-def _jobs(monitor: Monitor) -> int:
-    return sum(monitor.stores.outbox.depths().get(r, 0) for r in (ARCHIVE_ROUTE, REPORT_ROUTE))
 
 
 async def _until(condition: Callable[[], bool], limit_s: float | None = None) -> None:

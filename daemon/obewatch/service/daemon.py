@@ -3,6 +3,8 @@
 import asyncio
 import gc
 import logging
+import signal
+import sys
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -20,6 +22,8 @@ from obewatch.service.supervise import supervise
 from obewatch.store.folder import open_stores
 
 DRAIN_S = 2.0  # for what is already decided to get out, at a stop
+# How long a worker thread may keep the event loop waiting for the interpreter. The default is 5 ms.
+SWITCH_S = 0.0002
 
 Wanted = TypeVar("Wanted", bound=Output)
 
@@ -36,6 +40,17 @@ async def open_daemon(
         await monitor.uptime.load()
         await recovery.load(monitor)  # before the outputs, which have heard all of this once
         yield Daemon(monitor)
+
+
+async def run(config: Config, calibration: Mapping[str, Calibration]) -> None:
+    """Run the daemon as the whole process, until SIGTERM or SIGINT."""
+    sys.setswitchinterval(SWITCH_S)
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with open_daemon(config, calibration) as daemon:
+        await daemon.run(stop)
+    log.info("stopped")
 
 
 class Daemon:

@@ -20,15 +20,11 @@ MAX_WAITING = 10_000
 _SYSLOG = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 
 
-def _to_journal() -> bool:
-    stream = os.fstat(sys.stderr.fileno())
-    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-
-
 class _Formatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
-        self._as_json, self._journal = as_json, _to_journal()
+        self._as_json, stream = as_json, os.fstat(sys.stderr.fileno())
+        self._journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
     def format(self, record: logging.LogRecord) -> str:
         when, level = iso(round(record.created * NS)), record.levelname.lower()

@@ -5,7 +5,6 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -55,15 +54,13 @@ def write_archive(
 ) -> None:
     """Records that the folder already holds are kept. The manifest is written last."""
     by_channel: defaultdict[str, dict[bytes, int]] = defaultdict(dict)
-    for entry in [*stored_entries(folder), *entries]:
+    for entry in [*stored_records(folder), *entries]:
         by_channel[decode(entry.record).channel].setdefault(entry.record, entry.start_ns)
-    files = {
-        f"{channel}.mseed": b"".join(
-            record for record, _ in sorted(records.items(), key=itemgetter(1))
-        )
-        for channel, records in by_channel.items()
-        if channel in calibration
-    }
+    files = {}
+    for channel, starts_ns in by_channel.items():
+        if channel in calibration:
+            records = sorted(starts_ns, key=starts_ns.__getitem__)
+            files[f"{channel}.mseed"] = b"".join(records)
     files[DOCUMENT] = document.model_dump_json(indent=1).encode()
     manifest = Manifest(
         settings=config,
@@ -72,10 +69,7 @@ def write_archive(
         self_test=self_test,
         sha256={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     )
-    files[MANIFEST] = manifest.model_dump_json(
-        indent=1,
-        exclude={"settings": _LEFT_OUT},
-    ).encode()
+    files[MANIFEST] = manifest.model_dump_json(indent=1, exclude={"settings": _LEFT_OUT}).encode()
     folder.mkdir(parents=True, exist_ok=True)
     for stale in [folder / REPORT, *folder.glob("*.csv")]:  # they tell of an earlier revision
         stale.unlink(missing_ok=True)
@@ -98,7 +92,7 @@ def write_whole(path: Path, data: bytes) -> None:
         os.close(folder)
 
 
-def stored_entries(folder: Path) -> Iterator[JournalRecord]:
+def stored_records(folder: Path) -> Iterator[JournalRecord]:
     """The folder's records, up to any damage."""
     for path in sorted(folder.glob("*.mseed")):
         try:
@@ -113,17 +107,11 @@ def is_archive(folder: Path) -> bool:
     return (folder / MANIFEST).is_file() and (folder / DOCUMENT).is_file()
 
 
-def analyze_archive(folder: Path, config: Config | None = None) -> Evidence:
-    """Judge the records again as the daemon did, or by other settings."""
-    return _evidence(folder, config, again=True)
+def analyze_archive(folder: Path, config: Config | None = None, *, judge: bool = True) -> Evidence:
+    """Judge the records again as the daemon did, or by other settings.
 
-
-def archived_evidence(folder: Path) -> Evidence:
-    """The daemon's own document, with the motion behind it."""
-    return _evidence(folder, None, again=False)
-
-
-def _evidence(folder: Path, config: Config | None, *, again: bool) -> Evidence:
+    Without `judge`, give the daemon's own document, with the motion behind it.
+    """
     try:
         manifest = Manifest.model_validate_json(_read(folder / MANIFEST))
     except ValidationError as error:
@@ -138,7 +126,7 @@ def _evidence(folder: Path, config: Config | None, *, again: bool) -> Evidence:
         if hashlib.sha256(data).hexdigest() != digest:
             raise InputError(f"{folder / name} does not match its checksum; restore it from a copy")
         if name.endswith(".mseed"):
-            found = _from(manifest.replica.start_s, map(decode, split_records(data)))
+            found = _cut_from(manifest.replica.start_s, map(decode, split_records(data)))
             packets[name.removesuffix(".mseed")] = list(found)
     settings, replica = manifest.settings, manifest.replica
     if config:
@@ -148,21 +136,17 @@ def _evidence(folder: Path, config: Config | None, *, again: bool) -> Evidence:
         )
     stored = EventDocument.model_validate_json(_read(folder / DOCUMENT))
     inputs = packets, manifest.calibration, settings, replica
-    evidence = analyze(*inputs, document=None if again else stored)
+    evidence = analyze(*inputs, document=None if judge else stored)
     for name in ("drill", "instance", "revision", "merged_into"):  # the samples cannot tell these
         setattr(evidence.document, name, getattr(stored, name))
     return replace(evidence, files=list(manifest.sha256.items()), self_test=manifest.self_test)
-
-
-def files_of(folder: Path) -> dict[str, Path]:
-    return {path.name: path for path in sorted(folder.glob("[!.]*"))}
 
 
 def _read(path: Path) -> bytes:
     return read_bytes(path, MAX_FILE_MB, "a file of an event")
 
 
-def _from(start_s: int, packets: Iterable[Packet]) -> Iterator[Packet]:
+def _cut_from(start_s: int, packets: Iterable[Packet]) -> Iterator[Packet]:
     for packet in packets:
         early = -((packet.start_ns + ALLOWANCE_NS - start_s * NS) * packet.rate_hz // NS)
         if early < len(packet.counts):

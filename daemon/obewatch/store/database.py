@@ -8,16 +8,15 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from obewatch.errors import InputError, ObewatchError
 
 RETRY_S = 1.0
-MAX_WAITING = 100_000  # statements, while the disk is out
+MAX_WAITING = 100_000  # statements, while the disk cannot be written
 
 Statement = tuple[str, tuple[Any, ...]]
 Result = TypeVar("Result")
@@ -29,8 +28,7 @@ class StorageError(ObewatchError):
     """The disk, or a file on it, cannot be used."""
 
 
-@dataclass(frozen=True)
-class DatabaseFormat:
+class DatabaseFormat(NamedTuple):
     """A file's schema, as the scripts that bring it from each version to the next."""
 
     migrations: Sequence[str]
@@ -76,7 +74,6 @@ class Database:
         self.path = path
         self.error: str | None = None
         self.set_aside: Path | None = None  # where a damaged file was moved
-        self.dropped = 0
         self.missed_reads = 0  # reads that failed, of a file that may have held the answer
         self._schema, self._batch_s = schema, batch_s
         self._waiting: deque[Statement] = deque()
@@ -95,7 +92,6 @@ class Database:
         self._waiting.append((sql, values))
         if len(self._waiting) > MAX_WAITING and self.error:
             self._waiting.popleft()
-            self.dropped += 1
         self._wake.set()
 
     def remember(self, key: str, value: str) -> None:

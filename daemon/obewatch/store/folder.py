@@ -4,8 +4,8 @@ import fcntl
 import logging
 import os
 import secrets
-from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,26 +29,17 @@ class Stores(NamedTuple):
 
 @asynccontextmanager
 async def open_stores(folder: Path) -> AsyncIterator[Stores]:
-    async with AsyncExitStack() as stack:
-        stack.enter_context(_claim(folder))
-        ledger, journal = Ledger(folder), Journal(folder)
-        stack.push_async_callback(ledger.close)
-        stack.push_async_callback(journal.close)
-        yield Stores(ledger, journal, Outbox(ledger), folder / EVENTS)
-
-
-@contextmanager
-def _claim(folder: Path) -> Iterator[None]:
     """The lock is on the folder itself: it needs no write, and it ends with the process."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    except OSError as error:
-        raise InputError(
-            f"site.data_dir: cannot use {folder}: {error.strerror}; name a folder that this user "
-            "can write"
-        ) from None
-    try:
+    async with AsyncExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        except OSError as error:
+            raise InputError(
+                f"site.data_dir: cannot use {folder}: {error.strerror}; name a folder that this "
+                "user can write"
+            ) from None
+        stack.callback(os.close, handle)
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -56,9 +47,10 @@ def _claim(folder: Path) -> Iterator[None]:
                 f"site.data_dir: another obewatch is using {folder}; stop it, or give this one "
                 "its own folder"
             ) from None
-        yield
-    finally:
-        os.close(handle)
+        ledger, journal = Ledger(folder), Journal(folder)
+        stack.push_async_callback(ledger.close)
+        stack.push_async_callback(journal.close)
+        yield Stores(ledger, journal, Outbox(ledger), folder / EVENTS)
 
 
 def own_token(folder: Path) -> str:

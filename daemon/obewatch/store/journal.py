@@ -99,12 +99,11 @@ class Journal(Database):
         return (values for sql, values in self._waiting if sql.startswith("INSERT"))
 
     def _drop_oldest(self) -> None:
-        """While the disk is out, the newest records wait in memory."""
+        """While the disk cannot be written, the newest records wait in memory."""
         size = sum(len(values[-1]) for values in self._unwritten())
         while size > MAX_WAITING_MB * 2**20:
             sql, values = self._waiting.popleft()
             size -= len(values[-1]) if sql.startswith("INSERT") else 0
-            self.dropped += 1
 
 
 def _unpack(blob: bytes) -> Iterator[JournalRecord]:

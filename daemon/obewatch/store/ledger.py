@@ -35,10 +35,6 @@ FORMAT = DatabaseFormat(
     pragmas="PRAGMA synchronous = FULL",
 )
 
-SUMMARIES = f"SELECT {', '.join(EventSummary._fields)} FROM events ORDER BY start_s"
-REVISION = "SELECT document FROM revisions WHERE event_id = ? AND revision = ?"
-REVISIONS = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
-
 
 def stored_events(folder: Path, event_id: str | None, revision: int | None) -> list[EventDocument]:
     """One event or all, each at this revision or its newest, for a reader beside the daemon."""
@@ -75,14 +71,17 @@ class Ledger(Database):
         )
 
     async def summaries(self) -> list[EventSummary]:
-        return [EventSummary(*row) for row in await self.read(SUMMARIES)]
+        sql = f"SELECT {', '.join(EventSummary._fields)} FROM events ORDER BY start_s"
+        return [EventSummary(*row) for row in await self.read(sql)]
 
     async def revision(self, event_id: str, number: int) -> EventDocument | None:
-        rows = await self.read(REVISION, event_id, number)
+        sql = "SELECT document FROM revisions WHERE event_id = ? AND revision = ?"
+        rows = await self.read(sql, event_id, number)
         return EventDocument.model_validate_json(rows[0][0]) if rows else None
 
     async def revisions(self, event_id: str) -> list[EventDocument]:
-        rows = await self.read(REVISIONS, event_id)
+        sql = "SELECT document FROM revisions WHERE event_id = ? ORDER BY revision"
+        rows = await self.read(sql, event_id)
         return [EventDocument.model_validate_json(document) for (document,) in rows]
 
     async def expired_events(self, days: float) -> list[str]:

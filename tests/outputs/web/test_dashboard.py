@@ -16,8 +16,8 @@ MARKUP = '<img src=x onerror="document.title=1"> & "q"'
 AS_A_DRILL = """
 import functools, sys
 from obewatch.cli import main
-from obewatch.service import run
-run.open_daemon = functools.partial(run.open_daemon, drill=True)
+from obewatch.service import daemon
+daemon.open_daemon = functools.partial(daemon.open_daemon, drill=True)
 sys.argv = sys.argv[3:]
 main()
 """

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from obewatch.core.settings.site import Config
 from obewatch.core.text import quoted
+from obewatch.errors import InputError
 
 Key = tuple[str | int, ...]
 
@@ -48,8 +49,13 @@ class Mistake(Exception):
         key = tuple(int(p) - 1 if p.isdigit() else p for p in re.findall(r"\w+", named[1]))
         return cls(key if key[:1] == section[:1] else section + key, named[2])
 
+    def in_source(self, source: object, text: str = "") -> InputError:
+        """The error for the user, which names the file, the key and its line in `text`."""
+        place = f"{source}, line {line}" if (line := _line_of(self.key, text)) else str(source)
+        return InputError(": ".join(filter(None, [place, _spell(self.key), self.advice])))
 
-def spell(key: Key) -> str:
+
+def _spell(key: Key) -> str:
     """A key as messages show it, such as `sensors[2].role`. Entries are counted from 1."""
     parts = (
         f"[{part + 1}]"
@@ -81,7 +87,7 @@ def _keys_by_line(text: str) -> Iterator[tuple[Key, int]]:
         yield section, number
 
 
-def line_of(key: Key, text: str) -> int | None:
+def _line_of(key: Key, text: str) -> int | None:
     """The line that sets `key`, or failing that, the one that opens its section."""
     lines = list(_keys_by_line(text))
     key = tuple(part.lower() if isinstance(part, str) else part for part in key)
@@ -141,7 +147,7 @@ def _sections(
     yield names, heading, model
     for name, field in model.model_fields.items():
         if inner := section_model(field.annotation):
-            dotted = spell((*names, name))
+            dotted = _spell((*names, name))
             repeated = getattr(field.annotation, "__origin__", None) is list
             yield from _sections(
                 inner, (*names, name), f"[[{dotted}]]" if repeated else f"[{dotted}]"

@@ -1,4 +1,4 @@
-"""One connection to a broker: aiomqtt's client, made immediate and safe to lose at any moment."""
+"""One connection to a broker: aiomqtt's client, changed to write at once and to close cleanly."""
 
 import asyncio
 import logging

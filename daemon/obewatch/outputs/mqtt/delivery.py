@@ -35,13 +35,11 @@ class Delivery:
         self._unanswered = 0  # tries of the oldest message
 
     async def run(self, link: Connection) -> NoReturn:
-        """A broker that stops answering is found out by the keepalive."""
+        """A broker that stops answering is detected by the keepalive."""
         while True:
             message = await self._outbox.next(ROUTE)
-            steps, self._unanswered = (
-                self._unanswered // DISCONNECTS_TO_SHORTEN,
-                self._unanswered + 1,
-            )
+            steps = self._unanswered // DISCONNECTS_TO_SHORTEN
+            self._unanswered += 1
             while refusal := await self._send(link, message, steps):
                 if refusal == TOO_LARGE and message.kind == "event" and steps < 2:
                     steps += 1

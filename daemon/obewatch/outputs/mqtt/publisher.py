@@ -45,6 +45,7 @@ class Publisher(Output):
         self.connections = 0
         self._monitor, self._settings, self._outbox = monitor, settings, monitor.stores.outbox
         self._prefix, self._retain = topic_prefix(monitor.origin), not monitor.origin["drill"]
+        self._address = f"{settings.host}:{settings.port}"
         self._link: Connection | None = None
         self._health: Health | None = None
         self._delivery = Delivery(self._outbox, self._prefix)
@@ -95,10 +96,6 @@ class Publisher(Output):
                 raise asyncio.CancelledError  # an error in disconnecting has replaced it
             await asyncio.sleep(delay_s)
             delay_s = min(2 * delay_s, LAST_RETRY_S)
-
-    @property
-    def _address(self) -> str:
-        return f"{self._settings.host}:{self._settings.port}"
 
     def hear(self, news: News | None) -> None:
         if isinstance(news, Obe):

@@ -1,8 +1,8 @@
 """Alertmanager's API, version 2.
 
 A real alert is never resolved from here, because the other daemon of a pair may still hold it.
-It is renewed while its alarm is active, and lapses `resolve_timeout` after the last daemon lets
-go. It carries no times either, so a wrong clock cannot make it arrive already over.
+It is renewed while its alarm is active, and lapses `resolve_timeout` after the last renewal by
+either daemon. It carries no times, so a wrong clock cannot make it arrive already expired.
 """
 
 import asyncio
@@ -27,8 +27,9 @@ from obewatch.outputs.paging.route import Undelivered
 
 TIMEOUT_S = 5.0
 NOTICE_S = 2.0  # an alert that is resolved before Alertmanager has passed it on pages nobody
+_ADVICE = {401: "; check the login", 403: "; check the login", 404: "; check path_prefix"}
 
-# Each drill or test is news to Alertmanager, and the same news to every member of a cluster.
+# This label makes each drill or test a new alert, and the same one for every member of a cluster.
 _RUN = secrets.token_hex(4)
 
 
@@ -137,14 +138,8 @@ class AlertmanagerPages:
         except (InputError, aiohttp.ClientError, OSError) as error:
             raise Undelivered(f"{self._settings.address}: {_cause(error)}") from None
         if status // 100 != 2:
-            advice = {
-                401: "; check the login",
-                403: "; check the login",
-                404: "; check path_prefix",
-            }
-            raise Undelivered(
-                f"{self._settings.address} answered HTTP {status}{advice.get(status, '')}"
-            )
+            advice = _ADVICE.get(status, "")
+            raise Undelivered(f"{self._settings.address} answered HTTP {status}{advice}")
         if content_type == "text/html":
             raise Undelivered(f"{self._settings.address} answered a web page, not as Alertmanager")
 

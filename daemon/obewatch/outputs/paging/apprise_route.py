@@ -95,7 +95,7 @@ class ApprisePages:
         await self._post(title, body, apprise.NotifyType.INFO)
 
     async def end_drill(self) -> None:
-        """A message that has been sent leaves nothing standing."""
+        """A sent message cannot be withdrawn, so there is nothing to do."""
 
     async def _post(self, title: str, body: str, tone: apprise.NotifyType) -> None:
         outcome: Future[str | None] = Future()

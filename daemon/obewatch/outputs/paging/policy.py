@@ -20,7 +20,7 @@ def escalation_delay(route: RouteSettings) -> timedelta | None:
 
 
 def concerns(route: RouteSettings, alarm: Alarm) -> bool:
-    """Whether the alarm, in its present state, is any business of the route's."""
+    """Whether the alarm, in its present state, should be paged over this route."""
     return (
         alarm.severity in route.severities
         and alarm.state != "shelved"

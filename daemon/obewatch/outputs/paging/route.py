@@ -1,4 +1,4 @@
-"""What every way of reaching someone has in common."""
+"""The interface of a paging route."""
 
 from collections.abc import Awaitable, Sequence
 from typing import Protocol
@@ -22,7 +22,7 @@ class Route(Protocol):
         """Deliver a page that says it is only a test, or raise Undelivered."""
 
     async def end_drill(self) -> None:
-        """Withdraw whatever a drill has left standing, or raise Undelivered."""
+        """Withdraw any alert that a drill has left firing, or raise Undelivered."""
 
 
 async def failure_of(delivery: Awaitable[None]) -> str | None:
@@ -31,6 +31,6 @@ async def failure_of(delivery: Awaitable[None]) -> str | None:
         await delivery
     except Undelivered as error:
         return str(error)
-    except Exception as error:  # one route's surprise must not end the others, nor be quoted
+    except Exception as error:  # it must not stop other routes, and its text may hold a secret
         return f"unexpected {type(error).__name__}"
     return None

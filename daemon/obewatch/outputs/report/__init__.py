@@ -1,1 +1,1 @@
-"""The event report, and an event's measures and spectra as CSV."""
+"""The event report, and the summary of many earthquakes."""

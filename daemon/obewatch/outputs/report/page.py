@@ -5,6 +5,7 @@ from markupsafe import Markup
 
 from obewatch.core.clock import now
 from obewatch.core.messages import EventDocument, SensorResult
+from obewatch.core.packet import code_of
 from obewatch.criteria.rules import RULES, TESTS
 from obewatch.engine.event.reasons import figures
 from obewatch.engine.evidence import Evidence
@@ -13,6 +14,7 @@ from obewatch.outputs.report.plots import SensorPlots
 from obewatch.version import __version__
 
 MAX_DETAILED = 8  # sensors with their own checks and plots; the tables have them all
+_WORDING_FILTERS = ("date_and_time", "number", "tenths", "time_of_day", "words")
 
 
 def report_html(evidence: Evidence) -> str:
@@ -66,13 +68,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"wording": wording, "figures": figures}
-    environment.filters |= {
-        "code": wording.code,
-        "css_string": _css_string,
-        "date_and_time": wording.date_and_time,
-        "number": wording.number,
-        "tenths": wording.tenths,
-        "time_of_day": wording.time_of_day,
-        "words": wording.words,
-    }
+    environment.filters |= {name: getattr(wording, name) for name in _WORDING_FILTERS}
+    environment.filters |= {"code": code_of, "css_string": _css_string}
     return environment

@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from numpy.typing import ArrayLike
 
 from obewatch.core.messages import Component, SensorResult
+from obewatch.core.packet import code_of
 from obewatch.core.times import clock, to_ns
 from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
@@ -21,7 +22,7 @@ from obewatch.engine.evidence import Evidence, Motion
 from obewatch.outputs.report import curves
 from obewatch.outputs.report.curves import Span
 from obewatch.outputs.report.svg import render
-from obewatch.outputs.report.wording import code, number
+from obewatch.outputs.report.wording import number
 
 _PANEL_IN = (3.5, 1.98)
 _PANEL_AXES = (0.145, 0.155, 0.81, 0.75)
@@ -45,7 +46,7 @@ class _Trace:
 
     def plot(self, axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
         colour, dashes = _PENS[self.pen]
-        axes.plot(x, y, color=colour, linestyle=dashes, label=code(self.component.id))
+        axes.plot(x, y, color=colour, linestyle=dashes, label=code_of(self.component.id))
 
 
 class SensorPlots:
@@ -119,7 +120,7 @@ class SensorPlots:
         for axes, trace in zip(grid[:, 0], self._traces, strict=True):
             component = trace.component
             peak = f"PGA {number(component.pga_g)} g" if trace.motion else "no data"
-            label = f"{code(component.id)}{', vertical' * component.vertical}: {peak}"
+            label = f"{code_of(component.id)}{', vertical' * component.vertical}: {peak}"
             axes.set_ylabel("g")
             axes.text(0.995, 0.97, label, transform=axes.transAxes, ha="right", va="top")
 

@@ -33,11 +33,6 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-def code(channel: str) -> str:
-    """`HNE` for `CI.CCC..HNE`."""
-    return channel.rpartition(".")[2]
-
-
 def number(value: float | None) -> str:
     """Three significant digits, with an exponent only for what is tiny."""
     if value is None:

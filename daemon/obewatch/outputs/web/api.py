@@ -37,24 +37,21 @@ async def self_test(request: web.Request) -> web.Response:
 
 def _sensor(request: web.Request) -> str:
     name = request.match_info["sensor"]
-    sensors = request.app[MONITOR].config.sensors
-    return found(next((sensor.id for sensor in sensors if sensor.id == name), None), "sensor", name)
+    return found(request.app[MONITOR].engine.sensors.get(name), "sensor", name).id
 
 
 @routes.get(f"{API}/live/{{sensor}}")
 async def live(request: web.Request) -> web.Response:
     sensor = _sensor(request)
-    return reply(
-        found(request.app[MONITOR].windows.live(sensor, with_spectra=True), "data yet from", sensor)
-    )
+    window = request.app[MONITOR].windows.live(sensor, with_spectra=True)
+    return reply(found(window, "data yet from", sensor))
 
 
 @routes.get(f"{API}/traces/{{sensor}}")
 async def traces(request: web.Request) -> web.Response:
     sensor, points = _sensor(request), count(request, "points", 600, 2400)
-    return reply(
-        found(request.app[MONITOR].windows.traces(sensor, points), "data yet from", sensor)
-    )
+    window = request.app[MONITOR].windows.traces(sensor, points)
+    return reply(found(window, "data yet from", sensor))
 
 
 @routes.get(f"{API}/schemas")
@@ -76,9 +73,8 @@ async def alarms(request: web.Request) -> web.Response:
 
 @routes.get(f"{API}/actions")
 async def actions(request: web.Request) -> web.Response:
-    return reply(
-        await request.app[MONITOR].stores.ledger.actions(count(request, "limit", 100, 10_000))
-    )
+    limit = count(request, "limit", 100, 10_000)
+    return reply(await request.app[MONITOR].stores.ledger.actions(limit))
 
 
 @routes.post(f"{API}/actions")
@@ -89,15 +85,12 @@ async def act(request: web.Request) -> web.Response:
     except TimeoutError:
         raise web.HTTPRequestTimeout(text="the body did not arrive in time") from None
     except ValidationError as error:
-        raise web.HTTPBadRequest(text=_first_mistake(error)) from None
+        mistake = error.errors()[0]
+        place = quoted(str(mistake["loc"][0])) if mistake["loc"] else "the body"
+        advice = mistake["msg"].removeprefix("Value error, ")
+        raise web.HTTPBadRequest(text=f"{place}: {advice}") from None
     action = Action(time=now(), **asked.model_dump(exclude={"minutes"}))
     try:
         return reply(await request.app[MONITOR].act(action, asked.minutes))
     except Refused as refusal:
         raise web.HTTPConflict(text=str(refusal)) from None
-
-
-def _first_mistake(error: ValidationError) -> str:
-    mistake = error.errors()[0]
-    place = quoted(str(mistake["loc"][0])) if mistake["loc"] else "the body"
-    return f"{place}: {mistake['msg'].removeprefix('Value error, ')}"

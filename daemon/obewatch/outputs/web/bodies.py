@@ -1,4 +1,4 @@
-"""The JSON that only the HTTP API speaks. Fields may be added, but never renamed or removed."""
+"""The JSON that only the HTTP API uses. Fields may be added, but never renamed or removed."""
 
 import unicodedata
 from typing import Annotated, Literal, Self
@@ -15,7 +15,7 @@ _TEXT_DIRECTION = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x2
 
 
 def _one_line(text: str) -> str:
-    """It will stand in logs, terminals and pagers, where a control character could forge a line."""
+    """It appears in logs, terminals and pagers, where a control character could forge a line."""
     for letter in text:
         if unicodedata.category(letter) in ("Cc", "Zl", "Zp") or letter in _TEXT_DIRECTION:
             raise ValueError("write it on one line, with no control characters")

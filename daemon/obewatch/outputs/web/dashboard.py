@@ -12,8 +12,8 @@ from obewatch.core.messages import Alarm, EventDocument, Health
 from obewatch.monitor.dispatcher import News
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web import views
-from obewatch.outputs.web.ongoing import Ongoing
-from obewatch.outputs.web.recent import Recent
+from obewatch.outputs.web.open_event import OpenEvent
+from obewatch.outputs.web.recent import RecentEvents
 
 TICK_S = 0.5
 TRACE_POINTS = 600
@@ -35,12 +35,13 @@ class DashboardState:
         self.changed = asyncio.Event()  # replaced at each change
         self.sensors = {sensor.id: sensor for sensor in monitor.config.sensors}
         self._monitor = monitor
-        self._recent = Recent(monitor)
+        self._recent = RecentEvents(monitor)
         self._health = monitor.health.report()
         self._cache: dict[tuple[str, str | None], _CachedPart] = {}
         self._news: dict[object, News] = {}
-        self._ongoing = Ongoing(monitor, lambda: self._renew("events"))
-        self._tasks = [asyncio.create_task(job()) for job in (self._keep_recent, self._ongoing.run)]
+        self._open_event = OpenEvent(monitor, lambda: self._renew("events"))
+        jobs = self._keep_recent, self._open_event.run
+        self._tasks = [asyncio.create_task(job()) for job in jobs]
 
     def close(self) -> None:
         for task in self._tasks:
@@ -52,7 +53,7 @@ class DashboardState:
         yield part("site", None, 60, lambda: views.site(config))
         yield part("health", None, 1, self._fresh_health)
         yield part("self_test", None, 5, lambda: monitor.self_tester.result)
-        yield part("history", None, 2, self._history)
+        yield part("history", None, 2, self._recent.summaries)
         sensor = wanted or self._default_sensor()
         yield "sensor", to_json(sensor)
         yield part("limits", sensor, 60, lambda: views.limits(config, self.sensors[sensor]))
@@ -105,7 +106,7 @@ class DashboardState:
                 if self._recent.lacking():
                     await self._recent.load()
                     self._renew("events", "history")
-            except Exception as error:  # the present must be shown all the same
+            except Exception as error:  # the present state must still be shown
                 log.warning("the dashboard cannot read past events: %s", error)
                 await asyncio.sleep(RETRY_S)
             await asyncio.sleep(TICK_S)
@@ -113,9 +114,9 @@ class DashboardState:
     def _default_sensor(self) -> str:
         """The sensor behind the verdict, or else the first usable one that votes."""
         document = self._recent.document(self._monitor.obe.event_id)
-        witness = document and document.verdict != "pending" and views.witness(document)
-        if witness and witness.id in self.sensors:
-            return witness.id
+        deciding = document and document.verdict != "pending" and views.deciding_sensor(document)
+        if deciding and deciding.id in self.sensors:
+            return deciding.id
         usable = {sensor.id for sensor in self._health.sensors if sensor.usable}
         return min(
             self.sensors.values(), key=lambda s: (s.role != "free-field", s.id not in usable)
@@ -128,13 +129,10 @@ class DashboardState:
     def _channels(self, sensor: str) -> object:
         return next((each.channels for each in self._health.sensors if each.id == sensor), [])
 
-    def _history(self) -> object:
-        return self._recent.summaries() if self._recent.loaded else None
-
     def _events(self, sensor: str) -> views.View:
         """The latest event, and the one that the banner is about if that is another."""
         latest = self._recent.latest()
-        fresh = self._ongoing.since(latest, sensor)
+        fresh = self._open_event.since(latest, sensor)
         if latest and fresh and fresh.verdict == latest.verdict:
             latest = fresh
         event_id = self._monitor.obe.event_id

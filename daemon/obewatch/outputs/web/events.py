@@ -1,6 +1,11 @@
 """The JSON API: past events, and their downloads."""
 
 import asyncio
+import io
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from aiohttp import hdrs, web
@@ -8,11 +13,11 @@ from aiohttp import hdrs, web
 from obewatch.core.messages import EventDocument
 from obewatch.outputs.event_csv import measures_csv, spectra_csv
 from obewatch.outputs.web.bodies import ListedEvent
-from obewatch.outputs.web.exchange import API, MONITOR, count, found, reply
-from obewatch.outputs.web.zipped import zipped
+from obewatch.outputs.web.exchange import API, MONITOR, abort, count, found, reply
 
 EVENT = API + "/events/{event_id:[^/]+}"
 STALLED_S = 60
+PIECE_BYTES = 256 * 1024
 
 # A report may style itself and hold pictures, but it cannot run, or reach the dashboard's token.
 _REPORT_POLICY = (
@@ -53,11 +58,8 @@ async def event(request: web.Request) -> web.Response:
 @routes.get(f"{EVENT}/revisions")
 async def revisions(request: web.Request) -> web.Response:
     event_id = request.match_info["event_id"]
-    return reply(
-        found(
-            await request.app[MONITOR].stores.ledger.revisions(event_id) or None, "event", event_id
-        )
-    )
+    documents = await request.app[MONITOR].stores.ledger.revisions(event_id)
+    return reply(found(documents or None, "event", event_id))
 
 
 @routes.get(EVENT + "/{table:measures|spectra}.csv")
@@ -91,12 +93,40 @@ async def archive(request: web.Request) -> web.StreamResponse:
     files = found(request.app[MONITOR].archivist.files(event_id) or None, "file yet for", event_id)
     response = web.StreamResponse(headers=_download(f"{event_id}.zip", "application/zip"))
     await response.prepare(request)
-    pieces = zipped(event_id, files)
+    pieces = _zipped(event_id, files)
     try:
         while piece := await asyncio.to_thread(next, pieces, b""):
             async with asyncio.timeout(STALLED_S):
                 await response.write(piece)
     except OSError:  # the disk or the client: either way it must not look like a whole download
-        if request.transport:
-            request.transport.abort()
+        abort(request)
     return response
+
+
+class _Pipe(io.RawIOBase):
+    def __init__(self) -> None:
+        self._held = bytearray()
+
+    def write(self, data: Any) -> int:
+        self._held += data
+        return len(data)
+
+    def drain(self) -> bytes:
+        held, self._held = bytes(self._held), bytearray()
+        return held
+
+
+def _zipped(folder: str, files: Mapping[str, Path]) -> Iterator[bytes]:
+    """A zip file made piece by piece, so that it needs neither memory nor room on the disk.
+
+    No piece is empty. Nothing is compressed: miniSEED already is.
+    """
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w") as archive:
+        for name, path in files.items():
+            entry = zipfile.ZipInfo.from_file(path, f"{folder}/{name}", strict_timestamps=False)
+            with path.open("rb") as source, archive.open(entry, "w") as target:
+                while piece := source.read(PIECE_BYTES):
+                    target.write(piece)
+                    yield pipe.drain()
+    yield pipe.drain()

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from aiohttp import web
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 from obewatch.core.text import quoted
 from obewatch.monitor.monitor import Monitor
@@ -15,13 +16,14 @@ MONITOR = web.AppKey("monitor", Monitor)
 T = TypeVar("T")
 
 
-def json_array(messages: Iterable[BaseModel]) -> str:
-    return f"[{','.join(message.model_dump_json() for message in messages)}]"
-
-
 def reply(content: BaseModel | Iterable[BaseModel]) -> web.Response:
-    text = content.model_dump_json() if isinstance(content, BaseModel) else json_array(content)
-    return web.json_response(text=text)
+    return web.json_response(text=to_json(content, inf_nan_mode="null").decode())
+
+
+def abort(request: web.Request) -> None:
+    """Drop the connection. An orderly close would wait for a client that has stopped reading."""
+    if request.transport:
+        request.transport.abort()
 
 
 def found(value: T | None, what: str, name: str) -> T:

@@ -1,7 +1,7 @@
-"""What stands between a request and its handler.
+"""The middleware that checks each request, and the security headers of each response.
 
 Operators browse other sites with the browser that shows the dashboard. The token travels in a
-header, never in a cookie, so that such a site has nothing to borrow.
+header, never in a cookie, so that such a site cannot make the browser send it.
 """
 
 import hmac
@@ -50,8 +50,8 @@ def _literal(host: str) -> IPv4Address | IPv6Address | None:
         return None
 
 
-def own_names(listen_host: str) -> Middleware:
-    """On loopback, answer to no name that someone else's DNS could point here."""
+def check_host(listen_host: str) -> Middleware:
+    """On loopback, refuse any host name but localhost, which prevents DNS rebinding."""
     address = _literal(listen_host)
     private = address.is_loopback if address else listen_host.lower() == "localhost"
 
@@ -68,7 +68,7 @@ def own_names(listen_host: str) -> Middleware:
     return guard
 
 
-def token_to_change(token: str) -> Middleware:
+def require_token(token: str) -> Middleware:
     expected = token.strip().encode(errors="surrogateescape")
 
     @web.middleware

@@ -12,6 +12,7 @@ from aiohttp import WSMsgType, hdrs, web
 from obewatch.monitor.dispatcher import Delivered, LiveWindows, News
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web.dashboard import TICK_S, DashboardState
+from obewatch.outputs.web.exchange import abort
 
 MAX_VIEWERS = 32
 MAX_MESSAGE_BYTES = 256
@@ -19,40 +20,30 @@ SILENT_S = 20
 MIN_GAP_S = 0.1
 
 
-class _Viewer:
-    """It sends the id of the sensor that it wants, or nothing to leave the choice to us."""
-
-    def __init__(self, state: DashboardState, socket: web.WebSocketResponse) -> None:
-        self._state, self._socket = state, socket
-        self._sent: dict[str, bytes] = {}
-
-    async def serve(self) -> None:
-        changed: asyncio.Event | None = None
-        shown: str | None = None
-        while True:
-            async with asyncio.timeout(SILENT_S):
-                message = await self._socket.receive()
-                if message.type is not WSMsgType.TEXT:
-                    return
-                wanted = message.data if message.data in self._state.sensors else None
-                if changed:
-                    await asyncio.sleep(MIN_GAP_S)
-                    if wanted == shown:
-                        with suppress(TimeoutError):
-                            async with asyncio.timeout(TICK_S - MIN_GAP_S):
-                                await changed.wait()
-                changed, shown = self._state.changed, wanted
-                await self._socket.send_frame(await self._frame(wanted), WSMsgType.TEXT)
-
-    async def _frame(self, sensor: str | None) -> bytes:
-        """The parts that differ from what this browser has."""
-        members = []
-        for name, json in self._state.parts(sensor):
-            if json != self._sent.get(name):
-                self._sent[name] = json
-                members.append(b'"%s":%s' % (name.encode(), json))
-            await asyncio.sleep(0)  # a packet that is waiting goes first
-        return b"{%s}" % b",".join(members)
+async def _serve(state: DashboardState, socket: web.WebSocketResponse) -> None:
+    """The browser sends the id of the sensor that it wants, or nothing for the default one."""
+    changed: asyncio.Event | None = None
+    shown: str | None = None
+    sent: dict[str, bytes] = {}
+    while True:
+        async with asyncio.timeout(SILENT_S):
+            message = await socket.receive()
+            if message.type is not WSMsgType.TEXT:
+                return
+            wanted = message.data if message.data in state.sensors else None
+            if changed:
+                await asyncio.sleep(MIN_GAP_S)
+                if wanted == shown:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(TICK_S - MIN_GAP_S):
+                            await changed.wait()
+            changed, shown, members = state.changed, wanted, []
+            for name, json in state.parts(wanted):
+                if json != sent.get(name):  # a frame has only what this browser lacks
+                    sent[name] = json
+                    members.append(b'"%s":%s' % (name.encode(), json))
+                await asyncio.sleep(0)  # a packet that is waiting goes first
+            await socket.send_frame(b"{%s}" % b",".join(members), WSMsgType.TEXT)
 
 
 class Push:
@@ -65,11 +56,7 @@ class Push:
         if self._state and not isinstance(news, LiveWindows | Delivered):
             self._state.hear(news)
 
-    def attach(self, app: web.Application) -> None:
-        app.router.add_get("/ui/push", self._handle, allow_head=False)
-        app.on_shutdown.append(self._hang_up)
-
-    async def _handle(self, request: web.Request) -> web.WebSocketResponse:
+    async def handle(self, request: web.Request) -> web.WebSocketResponse:
         if not _from_our_page(request):
             raise web.HTTPForbidden(text="only the dashboard itself may connect here")
         if len(self._viewers) >= MAX_VIEWERS:
@@ -80,8 +67,8 @@ class Push:
             await socket.prepare(request)
             self._state = self._state or DashboardState(self._monitor)
             with suppress(TimeoutError, ConnectionError):
-                await _Viewer(self._state, socket).serve()
-            _abort(request)
+                await _serve(self._state, socket)
+            abort(request)
         finally:
             del self._viewers[id(request)]
             if self._state and not self._viewers:
@@ -89,19 +76,13 @@ class Push:
                 self._state = None
         return socket
 
-    async def _hang_up(self, _app: web.Application) -> None:
+    async def disconnect_all(self, _app: web.Application) -> None:
         for request in self._viewers.values():
-            _abort(request)
-
-
-def _abort(request: web.Request) -> None:
-    """A polite close would wait for a browser that may have stopped reading."""
-    if request.transport:
-        request.transport.abort()
+            abort(request)
 
 
 def _from_our_page(request: web.Request) -> bool:
-    """Browsers let any page open a WebSocket to anywhere, but they say truly whose page it is."""
+    """Browsers let any page open a WebSocket to anywhere, but a page cannot forge its Origin."""
     origin = request.headers.get(hdrs.ORIGIN)
     ours = [request.headers.get(name, "").lower() for name in (hdrs.HOST, hdrs.X_FORWARDED_HOST)]
     return origin is None or (origin.lower().partition("://")[2] or None) in ours

@@ -1,4 +1,4 @@
-"""The latest events, kept at hand so that no update of the dashboard waits for the disk."""
+"""The latest events, kept in memory so that no update of the dashboard waits for the disk."""
 
 from contextlib import suppress
 
@@ -10,16 +10,16 @@ from obewatch.store.archive import REPORT
 LISTED = 10
 
 
-class Recent:
+class RecentEvents:
     def __init__(self, monitor: Monitor) -> None:
-        self.loaded = False
+        self._loaded = False
         self._monitor = monitor
         self._summaries: dict[str, ListedEvent] = {}
         self._documents: dict[str, EventDocument] = {}  # they can be large, so only two stay
-        self._lost: set[str] = set()
+        self._unreadable: set[str] = set()
 
     def lacking(self) -> bool:
-        return not self.loaded or bool(self._wanted() - self._documents.keys() - self._lost)
+        return not self._loaded or bool(self._wanted() - self._documents.keys() - self._unreadable)
 
     async def load(self) -> None:
         """Read what is lacking, an event at a time so that the event loop is never held long."""
@@ -27,14 +27,14 @@ class Recent:
             if document := await self._monitor.documents.newest(event_id):
                 self.add(document)
             else:
-                self._lost = {event_id}
+                self._unreadable = {event_id}
         before = None
-        for _ in range(0 if self.loaded else LISTED):
+        for _ in range(0 if self._loaded else LISTED):
             if not (page := await self._monitor.documents.listed(1, before)):
                 break
             self.add(page[0])
             before = page[0].event_id
-        self.loaded = True
+        self._loaded = True
 
     def add(self, document: EventDocument) -> None:
         known = self._summaries.get(document.event_id)
@@ -55,13 +55,13 @@ class Recent:
     def latest(self) -> EventDocument | None:
         return self.document(self._latest_id())
 
-    def summaries(self) -> list[ListedEvent]:
-        """A folder is looked into only until its report, the last file, has appeared."""
+    def summaries(self) -> list[ListedEvent] | None:
+        """None until loaded. A folder is listed only until its report, the last file, is there."""
         for event_id, summary in self._summaries.items():
             if not summary.open and REPORT not in summary.files:
-                with suppress(OSError):  # the storage alarm tells of that
+                with suppress(OSError):  # the storage alarm reports this
                     summary.files = [*self._monitor.archivist.files(event_id)]
-        return [*self._summaries.values()]
+        return [*self._summaries.values()] if self._loaded else None
 
     def _latest_id(self) -> str | None:
         return next((key for key, each in self._summaries.items() if not each.merged_into), None)

@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+from pathlib import Path
 
 from aiohttp import web
 
@@ -11,12 +12,20 @@ from obewatch.errors import InputError, ObewatchError
 from obewatch.monitor.dispatcher import News, Output
 from obewatch.monitor.monitor import STALLED, Monitor
 from obewatch.outputs.metrics import Metrics
-from obewatch.outputs.web import api, events, guards, pages, push
+from obewatch.outputs.web import api, events, guards, push
 from obewatch.outputs.web.exchange import MONITOR
 from obewatch.store.folder import own_token
 
 MAX_BODY_BYTES = 16 * 1024
 SHUTDOWN_S = 0.5
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 
 log = logging.getLogger(__name__)
 routes = web.RouteTableDef()
@@ -36,6 +45,16 @@ def _probe(problems: list[str]) -> web.Response:
     return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
 
 
+def _static_route(path: Path) -> web.RouteDef:
+    """The dashboard's files are held in memory, so that the page loads even if the disk fails."""
+    body, name = path.read_bytes(), path.relative_to(_STATIC).as_posix()
+
+    async def page(_request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
+
+    return web.get("/" if name == "index.html" else f"/ui/{name}", page)
+
+
 class WebServer(Output):
     name = "HTTP"
 
@@ -45,14 +64,15 @@ class WebServer(Output):
         self._address = config.http.listen
         self._metrics, self._push = Metrics(monitor), push.Push(monitor)
         host, _ = split_address(self._address)
-        checks = [guards.errors_as_json, guards.own_names(host), guards.token_to_change(self.token)]
+        checks = [guards.errors_as_json, guards.check_host(host), guards.require_token(self.token)]
         app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
         app[MONITOR] = monitor
         app.on_response_prepare.append(guards.add_headers)
         app.router.add_get("/metrics", self._scrape)
-        for table in (routes, api.routes, events.routes, pages.routes()):
-            app.add_routes(table)
-        self._push.attach(app)
+        app.router.add_get("/ui/push", self._push.handle, allow_head=False)
+        app.on_shutdown.append(self._push.disconnect_all)
+        static = [_static_route(path) for path in _STATIC.rglob("*") if path.suffix in _TYPES]
+        app.add_routes([*routes, *api.routes, *events.routes, *static])
         self._runner = web.AppRunner(
             app,
             access_log=None,

@@ -1,4 +1,4 @@
-"""What the dashboard is told: little enough for a phone, however many sensors the site has.
+"""The data that the dashboard is sent: small enough for a phone, however many sensors the site has.
 
 These shapes are private to the dashboard.
 """
@@ -58,7 +58,7 @@ def health(whole: Health, total: int) -> View:
     }
 
 
-def witness(document: EventDocument) -> SensorResult | None:
+def deciding_sensor(document: EventDocument) -> SensorResult | None:
     """The first voting sensor that agrees with the verdict."""
     voters = [sensor for sensor in document.sensors if sensor.role == "free-field"]
     return min(voters, key=lambda sensor: sensor.verdict != document.verdict, default=None)
@@ -71,7 +71,7 @@ def event(
     if document is None:
         return None
     shown = next((sensor for sensor in (drawn or document).sensors if sensor.id == sensor_id), None)
-    first = witness(document)
+    first = deciding_sensor(document)
     return document.model_dump(
         include={"event_id", "drill", "open", "rule", "rules", "verdict", "triggered_at", "start"}
     ) | {

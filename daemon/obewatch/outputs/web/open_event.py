@@ -1,4 +1,4 @@
-"""The open event between its revisions, renewed at a pace that suits the size of the site."""
+"""The open event between its revisions, refreshed less often where that takes longer."""
 
 import asyncio
 import logging
@@ -11,19 +11,19 @@ from obewatch.monitor.monitor import Monitor
 
 IDLE_S = 0.1
 LEAST_REST_S, MOST_REST_S = 1.0, 5.0  # long enough for every viewer to ask again
-REST_PER_WORK = 50
+REST_PER_WORK = 50  # seconds of rest for each second that a refresh took
 
 log = logging.getLogger(__name__)
 
 
-class Ongoing:
+class OpenEvent:
     def __init__(self, monitor: Monitor, renewed: Callable[[], None]) -> None:
         self._monitor, self._renewed = monitor, renewed
         self._wanted: dict[str, None] = {}  # sensors, in the order asked for
         self._documents: dict[str, EventDocument] = {}  # by the sensor whose spectra they have
 
     def since(self, revision: EventDocument | None, sensor: str) -> EventDocument | None:
-        """What has become of an open revision, if that is known yet."""
+        """The present state of an open revision's event, or None until it has been made."""
         if revision is None or not revision.open:
             self._documents.clear()
             return None
@@ -43,7 +43,7 @@ class Ongoing:
                 if document := await self._monitor.documents.open_event(sensor):
                     self._documents[sensor] = document
                     self._renewed()
-            except Exception:  # the verdict must be shown all the same
+            except Exception:  # the verdict must still be shown
                 log.exception("the dashboard cannot follow the open event")
             rest_s = (time.monotonic() - began) * REST_PER_WORK
             await asyncio.sleep(min(max(rest_s, LEAST_REST_S), MOST_REST_S))
