@@ -4,10 +4,12 @@ import struct
 import threading
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pymseed
 from pymseed import DataEncoding, MS3Record
+from pymseed.clib import clibmseed, ffi
 
 from obewatch.core.packet import Packet
 from obewatch.errors import ObewatchError
@@ -16,6 +18,12 @@ MAX_RECORD_BYTES = 1 << 20
 
 _V2_HEADER, _V3_HEADER = 48, 40
 _TIME_QUESTIONABLE = 0x02
+_PARSE_FLAGS = clibmseed.MSF_UNPACKDATA | clibmseed.MSF_VALIDATECRC
+_SAMPLE_TYPES: dict[bytes, np.dtype[Any]] = {
+    b"i": np.dtype("i4"),
+    b"f": np.dtype("f4"),
+    b"d": np.dtype("f8"),
+}
 # Some digitisers miscount their blockettes. Any other libmseed warning puts the samples in doubt.
 _HARMLESS_WARNING = "Number of blockettes"
 
@@ -32,7 +40,8 @@ class _PerThread(threading.local):
     """Each thread decodes into one libmseed record, which is faster than making one each time."""
 
     def __init__(self) -> None:
-        self.record = MS3Record()
+        pymseed.configure_logging()  # so that warnings are kept for us, and not printed
+        self.record = ffi.gc(ffi.new("MS3Record **"), clibmseed.msr3_free)
 
 
 _per_thread = _PerThread()
@@ -80,28 +89,34 @@ def split_records(data: bytes) -> Iterator[bytes]:
 
 
 @lru_cache(maxsize=16384)
-def _channel(source_id: str) -> str:
-    return ".".join(pymseed.sourceid2nslc(source_id))
+def _channel(source_id: bytes) -> str:
+    try:
+        return ".".join(pymseed.sourceid2nslc(source_id.decode()))
+    except ValueError as error:
+        raise CorruptRecord(str(error)) from None
 
 
 def decode(record: bytes) -> Packet:
     """One record's samples. Raises CorruptRecord or NotWaveform."""
-    try:
-        parsed = _per_thread.record.parse_into(record, unpack_data=True)
-        channel = _channel(parsed.sourceid)
-    except (pymseed.PymseedError, ValueError) as error:
-        raise CorruptRecord(str(error)) from None
-    # Damaged Steim frames decode to wrong samples without raising. libmseed only logs a warning.
+    # This calls libmseed directly, because pymseed's wrapper class takes four times as long.
+    slot = _per_thread.record
+    clibmseed.ms_rlog_free(ffi.NULL)
+    if status := clibmseed.msr3_parse(record, len(record), slot, _PARSE_FLAGS, 0):
+        raise CorruptRecord(str(pymseed.MiniSEEDError(status, "not a whole, valid record")))
+    # Damaged Steim frames decode to wrong samples without an error. libmseed only logs a warning.
     for warning in pymseed.get_error_messages():
         if _HARMLESS_WARNING not in warning:
             raise CorruptRecord(warning)
-    rate_hz, samples = parsed.samprate, parsed.datasamples
-    if rate_hz == 0 or samples.format not in ("i", "f", "d"):  # text and empty records give bytes
+    parsed = slot[0]
+    channel, rate_hz = _channel(ffi.string(parsed.sid)), clibmseed.msr3_sampratehz(parsed)
+    dtype, count = _SAMPLE_TYPES.get(parsed.sampletype), parsed.numsamples
+    if rate_hz == 0 or dtype is None or count <= 0:
         raise NotWaveform(f"{channel} holds no samples")
     if not 1e-6 < rate_hz < 1e6:
         raise CorruptRecord(f"{channel} has an impossible sample rate of {rate_hz:g}")
+    samples = ffi.buffer(parsed.datasamples, count * dtype.itemsize)
+    counts = np.frombuffer(samples, dtype).copy()  # the next record will overwrite `samples`
     questionable = bool(parsed.flags & _TIME_QUESTIONABLE)
-    counts = np.frombuffer(samples, samples.format).copy()  # the next parse frees `samples`
     return Packet(channel, parsed.starttime, rate_hz, counts, questionable)
 
 
