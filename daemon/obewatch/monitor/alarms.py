@@ -100,11 +100,11 @@ class Alarms:
         if alarm := self.get(kind, subject):
             self._change(alarm, **fields)
 
-    def load(self, stored: Iterable[Alarm]) -> None:
-        """Take in the stored alarms, except those that have been raised again since the start."""
-        for alarm in stored:
-            if alarm.id not in self._alarms:
-                self._announce(alarm)
+    def load(self, stored: Iterable[Alarm]) -> list[Alarm]:
+        """Take in and return the stored alarms that have not been raised again since the start."""
+        loaded = [alarm for alarm in stored if alarm.id not in self._alarms]
+        self._alarms |= {alarm.id: alarm for alarm in loaded}
+        return loaded
 
     def notify(self, kind: AlarmKind, subject: str | None, text: str, **details: Any) -> None:
         """Report something that is already over. It stays listed until it is acknowledged."""

@@ -117,10 +117,14 @@ class Monitor:
         await asyncio.wait([asyncio.create_task(ledger.flush())], timeout=COMMIT_WAIT_S)
         return changed
 
-    def _alarm_changed(self, alarm: Alarm) -> None:
+    def announce(self, alarm: Alarm) -> None:
+        """Tell the outputs of an alarm, and first of the OBE state if the alarm changes that."""
         if alarm.severity == "critical":
             self._update_obe()
         self.dispatcher.send(alarm)
+
+    def _alarm_changed(self, alarm: Alarm) -> None:
+        self.announce(alarm)
         self.stores.ledger.add_alarm_change(alarm)
 
     def _update_obe(self) -> None:

@@ -57,7 +57,8 @@ async def load(monitor: "Monitor") -> None:
     while not ledger.idle and await ledger.flush():  # the ledger may renumber a waiting revision
         summaries = await ledger.summaries()
     monitor.events.load(summaries)
-    monitor.alarms.load(await ledger.alarms())
+    for alarm in monitor.alarms.load(await ledger.alarms()):
+        monitor.announce(alarm)
     await monitor.stores.outbox.load()
 
 

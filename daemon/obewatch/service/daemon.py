@@ -37,8 +37,8 @@ async def open_daemon(
     """A daemon that has claimed its data folder and read its ledger."""
     async with open_stores(config.site.data_dir) as stores:
         monitor = Monitor(config, calibration, stores, drill=drill)
-        await monitor.uptime.load()
         await recovery.load(monitor)  # before the outputs, which have heard all of this once
+        await monitor.uptime.load()
         yield Daemon(monitor)
 
 
