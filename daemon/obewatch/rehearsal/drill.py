@@ -53,7 +53,8 @@ class Drill:
         with tempfile.TemporaryDirectory(prefix="obewatch-drill-") as name:
             folder = Path(name)
             site = self.config.site.model_copy(update={"data_dir": folder})
-            update = {"site": site, "http": Http(listen=self.listen)}
+            http = Http(listen=self.listen, allowed_hosts=self.config.http.allowed_hosts)
+            update = {"site": site, "http": http}
             async with runner.daemon(self.config.model_copy(update=update), drill=True) as daemon:
                 monitor, web = daemon.monitor, daemon.output(WebServer)
                 self.say(f"Dashboard: http://{web.address}/#token={web.token}")

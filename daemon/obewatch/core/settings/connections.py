@@ -1,9 +1,10 @@
 """Settings for what the daemon talks to: SeedLink servers, the broker and HTTP clients."""
 
+import re
 import ssl
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from obewatch.core.settings.fields import Address, Location, Name, Positive, Section, read_secret
 from obewatch.errors import InputError
@@ -105,8 +106,16 @@ class Mqtt(Secured):
     keepalive_s: Annotated[int, Field(ge=2, le=600)] = 10
 
 
+def _host_name(name: str) -> str:
+    """As a browser sends it."""
+    if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", name):
+        raise ValueError('write a name alone, as "obe.plant.example": no scheme, port or wildcard')
+    return name.lower().removesuffix(".").encode("idna").decode()
+
+
 class Http(Section):
     listen: Address = "127.0.0.1:9464"
+    allowed_hosts: list[Annotated[str, AfterValidator(_host_name)]] | None = None
     token_file: Location | None = None
     token_env: str | None = None
 

@@ -10,7 +10,11 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler, Middleware
 
+from obewatch.core.settings.connections import Http
+from obewatch.core.settings.fields import split_address
+from obewatch.core.text import quoted
 from obewatch.outputs.web.bodies import Problem
+from obewatch.outputs.web.client_log import ClientLog
 from obewatch.outputs.web.exchange import API
 
 HEADERS = {
@@ -50,25 +54,35 @@ def _literal(host: str) -> IPv4Address | IPv6Address | None:
         return None
 
 
-def check_host(listen_host: str) -> Middleware:
-    """On loopback, refuse any host name but localhost, which prevents DNS rebinding."""
-    address = _literal(listen_host)
-    private = address.is_loopback if address else listen_host.lower() == "localhost"
+def allowed_names(settings: Http) -> set[str] | None:
+    """None means any: on a network, only the site knows the names by which it is reached."""
+    host = split_address(settings.listen)[0].lower()
+    address = _literal(host)
+    private = address.is_loopback if address else host == "localhost"
+    if settings.allowed_hosts is None and not private:
+        return None
+    return {"localhost", host, *(settings.allowed_hosts or ())}
+
+
+def check_host(names: set[str] | None, log: ClientLog) -> Middleware:
+    """Refuse any other host name, which prevents DNS rebinding."""
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get(hdrs.HOST, "localhost").lower()
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-        if private and name != "localhost" and _literal(name) is None:
+        if names is not None and name.removesuffix(".") not in names and _literal(name) is None:
+            log.report("name not in http.allowed_hosts", f"{quoted(name)} from {request.remote}")
             raise web.HTTPMisdirectedRequest(
-                text="on loopback, obewatch answers only to localhost or an IP address"
+                text="obewatch answers only to localhost, an IP address, or a name in "
+                "http.allowed_hosts"
             )
         return await handler(request)
 
     return guard
 
 
-def require_token(token: str) -> Middleware:
+def require_token(token: str, log: ClientLog) -> Middleware:
     expected = token.strip().encode(errors="surrogateescape")
 
     @web.middleware
@@ -79,6 +93,7 @@ def require_token(token: str) -> Middleware:
             if not (
                 scheme.lower() == "bearer" and offered and hmac.compare_digest(offered, expected)
             ):
+                log.report("wrong or missing token", f"refused a change from {request.remote}")
                 raise web.HTTPUnauthorized(
                     text="a change needs the site's token, as Authorization: Bearer TOKEN",
                     headers={hdrs.WWW_AUTHENTICATE: "Bearer"},

@@ -13,10 +13,13 @@ from obewatch.monitor.dispatcher import News, Output
 from obewatch.monitor.monitor import STALLED, Monitor
 from obewatch.outputs.metrics import Metrics
 from obewatch.outputs.web import api, events, guards, push
+from obewatch.outputs.web.client_log import ClientLog
 from obewatch.outputs.web.exchange import MONITOR
+from obewatch.outputs.web.listener import Listener
 from obewatch.store.folder import own_token
 
 MAX_BODY_BYTES = 16 * 1024
+IDLE_S = 75
 SHUTDOWN_S = 0.5
 
 _STATIC = Path(__file__).with_name("static")
@@ -63,11 +66,18 @@ class WebServer(Output):
         self.token = config.http.token() or own_token(config.site.data_dir)
         self._address = config.http.listen
         self._metrics, self._push = Metrics(monitor), push.Push(monitor)
-        host, _ = split_address(self._address)
-        checks = [guards.errors_as_json, guards.check_host(host), guards.require_token(self.token)]
+        self._names, client_log = guards.allowed_names(config.http), ClientLog()
+        self._listener = Listener(client_log)
+        checks = [
+            self._listener.track,
+            guards.errors_as_json,
+            guards.check_host(self._names, client_log),
+            guards.require_token(self.token, client_log),
+        ]
         app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
         app[MONITOR] = monitor
         app.on_response_prepare.append(guards.add_headers)
+        app.on_response_prepare.append(self._listener.before_response)
         app.router.add_get("/metrics", self._scrape)
         app.router.add_get("/ui/push", self._push.handle, allow_head=False)
         app.on_shutdown.append(self._push.disconnect_all)
@@ -77,19 +87,21 @@ class WebServer(Output):
             app,
             access_log=None,
             shutdown_timeout=SHUTDOWN_S,
-            keepalive_timeout=75,
+            keepalive_timeout=IDLE_S,
+            logger=client_log.for_aiohttp,
             auto_decompress=False,
         )
 
     @property
     def address(self) -> str:
         """`http.listen`, with the port that was really taken."""
-        return f"{self._address.rpartition(':')[0]}:{self._runner.addresses[0][1]}"
+        return f"{self._address.rpartition(':')[0]}:{self._listener.port}"
 
     async def start(self) -> None:
         await self._runner.setup()
+        assert self._runner.server
         try:
-            await web.TCPSite(self._runner, *split_address(self._address)).start()
+            await self._listener.open(*split_address(self._address), self._runner.server)
         except OSError as error:
             await self.stop()
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
@@ -99,12 +111,18 @@ class WebServer(Output):
                 "stop what is using it, or choose another address"
             ) from None
         log.info("dashboard on http://%s/", self.address)
+        if self._names is None:
+            log.warning(
+                "HTTP answers to every host name, so a web page in an operator's browser could "
+                "read it; list the names by which it is reached in http.allowed_hosts"
+            )
 
     def hear(self, news: News) -> None:
         self._metrics.hear(news)
         self._push.hear(news)
 
     async def stop(self) -> None:
+        await self._listener.close()
         await self._runner.cleanup()
 
     async def _scrape(self, _request: web.Request) -> web.Response:
