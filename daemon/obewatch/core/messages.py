@@ -30,6 +30,8 @@ Fault = Literal[
     "wrong_rate",
     "low_rate",
     "uncalibrated",
+    "calibrating",
+    "noisy",
 ]
 AlarmState = Literal[
     "normal",
@@ -286,6 +288,9 @@ class ChannelHealth(Model):
     rate_hz: float | None = None
     baseline_g: float | None = None
     data_age_s: float | None = None
+    background_g: float | None = Field(
+        default=None, description="The peak of a typical second, among the last 30."
+    )
 
 
 class SensorHealth(Model):

@@ -17,7 +17,10 @@ class Packet:
     start_ns: int
     rate_hz: float
     counts: "NDArray[Any]"
+    # The recorder's own flags, each of which covers the whole packet.
     time_questionable: bool = False
+    calibrating: bool = False  # a calibration signal is present
+    clipped: bool = False  # the amplifier saturated, or the digitiser clipped
 
     def time_ns(self, index: int) -> int:
         return self.start_ns + round(index * (NS / self.rate_hz))

@@ -29,6 +29,8 @@ _TEXTS: dict[Fault, str] = {
     "wrong_rate": "a wrong or changed sample rate",
     "low_rate": "under 100 samples a second, so peaks may read low",
     "uncalibrated": "no calibration for the present date",
+    "calibrating": "the recorder is sending a calibration signal",
+    "noisy": "steady vibration or hum above the trigger level, which can hide weak shaking",
 }
 
 
@@ -91,6 +93,7 @@ def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> Senso
                 usable=name not in condition.unusable,
                 faults=list(faults),
                 rate_hz=buffer.rate_hz if buffer else None,
+                background_g=buffer.background_g if buffer else None,
                 baseline_g=buffer.baseline_g if buffer else None,
                 data_age_s=round((wall_ns - buffer.end_ns) / NS, 3) if buffer else None,
             )

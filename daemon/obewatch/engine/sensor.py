@@ -32,7 +32,7 @@ class Sensor:
         self.waiting_since_s = now_s  # since when it has waited for its other channels
         self.usable_at_s = now_s  # when data last came while it was usable
         self.intensity = Intensity()
-        self._size = replace(size, full_scale_g=settings.full_scale_g)
+        self._size = replace(size, sensor=settings)
         self._filter_states = filter_states or {}
 
     def add_channel(self, name: str, now_s: float) -> Channel:

@@ -1,5 +1,6 @@
 """miniSEED 2 and 3 records to packets and back."""
 
+import json
 import struct
 import threading
 from collections.abc import Iterator
@@ -17,7 +18,9 @@ from obewatch.errors import ObewatchError
 MAX_RECORD_BYTES = 1 << 20
 
 _V2_HEADER, _V3_HEADER = 48, 40
-_TIME_QUESTIONABLE = 0x02
+_CALIBRATING, _TIME_QUESTIONABLE = 0x01, 0x02  # libmseed's flags, for both versions
+_V2_QUALITY_AT, _V2_SATURATED_OR_CLIPPED = 38, 0x03  # the byte of data quality flags, and its bits
+_V3_SATURATED_OR_CLIPPED = ("AmplifierSaturation", "DigitizerClipping")  # under FDSN.Flags
 _PARSE_FLAGS = clibmseed.MSF_UNPACKDATA | clibmseed.MSF_VALIDATECRC
 _SAMPLE_TYPES: dict[bytes, np.dtype[Any]] = {
     b"i": np.dtype("i4"),
@@ -116,8 +119,26 @@ def decode(record: bytes) -> Packet:
         raise CorruptRecord(f"{channel} has an impossible sample rate of {rate_hz:g}")
     samples = ffi.buffer(parsed.datasamples, count * dtype.itemsize)
     counts = np.frombuffer(samples, dtype).copy()  # the next record will overwrite `samples`
-    questionable = bool(parsed.flags & _TIME_QUESTIONABLE)
-    return Packet(channel, parsed.starttime, rate_hz, counts, questionable)
+    flags = parsed.flags
+    questionable, calibrating = bool(flags & _TIME_QUESTIONABLE), bool(flags & _CALIBRATING)
+    return Packet(
+        channel, parsed.starttime, rate_hz, counts, questionable, calibrating, _clipped(record)
+    )
+
+
+def _clipped(record: bytes) -> bool:
+    """Whether the recorder flagged saturation or clipping. Most records need no JSON parsed."""
+    if record[:3] != b"MS\x03":
+        return bool(record[_V2_QUALITY_AT] & _V2_SATURATED_OR_CLIPPED)
+    id_length, extra_length = struct.unpack_from("<BH", record, 33)
+    extra = record[_V3_HEADER + id_length :][:extra_length] if extra_length else b""
+    if b"Flags" not in extra:
+        return False
+    try:
+        flags = json.loads(extra)["FDSN"]["Flags"]
+        return any(flags.get(name) is True for name in _V3_SATURATED_OR_CLIPPED)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return False  # extra headers are free-form, and the samples do not depend on them
 
 
 def encode(packet: Packet, *, length: int = 512, version: int = 2) -> list[bytes]:
@@ -137,5 +158,9 @@ def encode(packet: Packet, *, length: int = 512, version: int = 2) -> list[bytes
     template.formatversion = version
     template.starttime = packet.start_ns
     template.samprate = packet.rate_hz
-    template.flags = _TIME_QUESTIONABLE if packet.time_questionable else 0
+    template.flags = (
+        _TIME_QUESTIONABLE * packet.time_questionable | _CALIBRATING * packet.calibrating
+    )
+    if packet.clipped:
+        template.extra = json.dumps({"FDSN": {"Flags": {"DigitizerClipping": True}}})
     return list(template.generate(counts, kind))

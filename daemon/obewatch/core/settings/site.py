@@ -57,6 +57,7 @@ class SensorSettings(Section):
     vertical: Annotated[str, Field(pattern=r"^[A-Z0-9]([A-Z0-9]{2})?$")] | None = None
     sample_rate_hz: Annotated[float, Field(ge=40, le=5000)] | None = None
     full_scale_g: Positive | None = None
+    trigger_g: Annotated[float, Field(ge=0.0001, le=1)] | None = None
     design_pga_g: Annotated[float, Field(gt=0, le=10)] | None = None
     design_spectrum: SpectrumTable | None = None
     site_amplification: Amplification | None = None
@@ -123,11 +124,17 @@ class Config(Section):
                 "sensors can vote; lower it or add free-field sensors"
             )
         ceiling = min(self.obe.cav_gate_g, self.obe.design_pga_g / 4)
-        if self.events.trigger_g > ceiling:
-            raise ValueError(
-                f"events.trigger_g: significant shaking could open no event; set it to "
-                f"{ceiling:g} or less (the CAV gate, and a quarter of the design PGA)"
-            )
+        triggers_g = {"events": self.events.trigger_g} | {
+            f"sensors[{number}]": sensor.trigger_g
+            for number, sensor in enumerate(self.sensors, 1)
+            if sensor.trigger_g and sensor.role == "free-field"
+        }
+        for section, trigger_g in triggers_g.items():
+            if trigger_g > ceiling:
+                raise ValueError(
+                    f"{section}.trigger_g: significant shaking could open no event; set it to "
+                    f"{ceiling:g} or less (the CAV gate, and a quarter of the design PGA)"
+                )
         return self
 
     def sensors_on(self, source: Source) -> list[SensorSettings]:

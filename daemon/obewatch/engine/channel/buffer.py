@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obewatch.core.settings.site import Config
+from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import TESTS, Test
 from obewatch.engine.channel import filter_state, glitches, ring, seconds, state
+from obewatch.engine.channel.background import recent_background_g
 from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.repair import repair
 from obewatch.engine.channel.seconds import Total
@@ -35,7 +36,7 @@ class BufferSize:
     seconds: int  # how much it keeps
     spare_rows: int  # each gap takes one more row
     tracks_baseline: bool = True
-    full_scale_g: float | None = None
+    sensor: SensorSettings | None = None
 
 
 class Progress(NamedTuple):
@@ -80,13 +81,17 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
     )
     settings: state.BufferSettings = arrays.settings[0]
     settings.rate_hz, settings.tracks_baseline = rate_hz, size.tracks_baseline
-    settings.trigger_g, settings.gate_g = events.trigger_g, config.obe.cav_gate_g
-    settings.clip_g = (size.full_scale_g or math.inf) * _CLIP_SHARE
+    sensor = size.sensor or SensorSettings.model_construct()
+    settings.trigger_g, settings.gate_g = (
+        sensor.trigger_g or events.trigger_g,
+        config.obe.cav_gate_g,
+    )
+    settings.clip_g = (sensor.full_scale_g or math.inf) * _CLIP_SHARE
     settings.drift_g, settings.post_event_s = config.health.drift_g, events.post_event_s
     settings.settle_s = min(events.pre_event_s, events.post_event_s)
     det: state.DetectorState = arrays.detector[0]
     det.held_from = det.excursion_from = -1
-    det.count_size_g, det.noise_floor_g = 1, events.trigger_g / 2  # the data will lower both
+    det.count_size_g, det.noise_floor_g = 1, settings.trigger_g / 2  # the data will lower both
     return arrays
 
 
@@ -105,6 +110,10 @@ class ChannelBuffer:
     def baseline_g(self) -> float | None:
         det = self.arrays.detector
         return float(det["baseline_g"][0]) if det["baseline_weight_s"][0] else None
+
+    @property
+    def background_g(self) -> float:
+        return recent_background_g(self.arrays)
 
     @property
     def stuck(self) -> bool:

@@ -59,11 +59,16 @@ class Channel:
         return [*self.earlier_buffers, self.buffer] if self.buffer else []
 
     def segments(self, packet: Packet, now_s: float) -> Iterator[Segment]:
-        """Cut a packet up for `add`. Samples that are uncalibrated or not numbers are left out."""
+        """Cut a packet up for `add`. Samples that do not measure the ground are left out."""
         self._now_s, rate_hz = now_s, packet.rate_hz
         if not MIN_RATE_HZ * (1 - RATE_WOBBLE) <= rate_hz <= MAX_RATE_HZ:
             self._refuse("wrong_rate", packet)
             return
+        if packet.calibrating:
+            self._refuse("calibrating", packet)
+            return
+        if packet.clipped:
+            self._note_span("clipped", packet.start_ns, packet.end_ns)
         if packet.time_questionable:
             self._note_span("bad_time", packet.start_ns, packet.end_ns)
         done, count, step_ns = 0, len(packet.counts), NS / rate_hz

@@ -32,9 +32,9 @@ class FaultLog:
         self.recent: dict[Fault, tuple[float, int]] = {}
 
     def add_span(self, fault: Fault, start_ns: int, end_ns: int) -> None:
-        """A span that begins within a second of the last one, of the same fault, extends it."""
-        last = self.spans[-1] if self.spans else None
-        if last and last.fault == fault and last.start_ns <= start_ns <= last.end_ns + NS:
-            self.spans[-1] = FaultSpan(fault, last.start_ns, max(end_ns, last.end_ns))
-        else:
-            self.spans.append(FaultSpan(fault, start_ns, end_ns))
+        """A span that begins within a second of the last one of the same fault extends it."""
+        last = next((span for span in reversed(self.spans) if span.fault == fault), None)
+        if last and last.start_ns <= start_ns <= last.end_ns + NS:
+            self.spans.remove(last)
+            start_ns, end_ns = last.start_ns, max(end_ns, last.end_ns)
+        self.spans.append(FaultSpan(fault, start_ns, end_ns))

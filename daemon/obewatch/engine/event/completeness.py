@@ -38,6 +38,8 @@ class DataProblem(NamedTuple):
 _SPAN_PROBLEMS = (
     DataProblem("overlap", "got two different sets of samples for the same time"),
     DataProblem("uncalibrated", "has no calibration for its samples"),
+    DataProblem("calibrating", "carries a calibration signal, which was left out,"),
+    DataProblem("clipped", "is flagged by its recorder as saturated or clipped"),
     DataProblem("wrong_rate", "has a wrong or changed sample rate", incomplete=False),
     DataProblem("bad_time", "has doubtful timing", incomplete=False),
 )

@@ -58,5 +58,7 @@ def _continues(head: Packet, samples: int, packet: Packet) -> bool:
         and head.rate_hz == packet.rate_hz
         and head.counts.dtype == packet.counts.dtype
         and head.time_questionable == packet.time_questionable
+        and head.calibrating == packet.calibrating
+        and head.clipped == packet.clipped
         and abs(head.time_ns(samples) - packet.start_ns) <= 1000
     )

@@ -160,6 +160,8 @@ export default {
     wrong_rate: "wrong sample rate",
     low_rate: "low sample rate",
     uncalibrated: "uncalibrated",
+    calibrating: "being calibrated",
+    noisy: "steady vibration",
   },
 
   noEvents: "No earthquake recorded",

@@ -17,6 +17,8 @@ export const FAULTS = {
   wrong_rate: "샘플링 속도 오류",
   low_rate: "낮은 샘플링 속도",
   uncalibrated: "교정 정보 없음",
+  calibrating: "교정 신호 입력 중",
+  noisy: "상시 진동 과다",
 };
 
 const RESULTS = { exceeded: "초과", not_exceeded: "이내", unknown: "이내(현재까지)" };
