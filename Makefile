@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-quick lint verify bench chaos lock
+.PHONY: demo test test-quick lint verify bench chaos scenarios lock
 
 demo: $(VENV)/.demo
 	$(BIN)/obewatch demo $(ARGS)
@@ -30,6 +30,9 @@ bench: $(VENV)/.dev $(VENV)/.bench
 
 chaos: $(VENV)/.dev
 	$(BIN)/python -m tests.chaos --faults 1000 $(ARGS)
+
+scenarios: $(VENV)/.dev
+	$(BIN)/python -m tests.scenarios $(ARGS)
 
 # Needs uv.
 lock:
