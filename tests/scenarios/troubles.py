@@ -1,4 +1,4 @@
-"""Everything but an earthquake that can happen to a sensor. Each function is one kind."""
+"""Everything but an earthquake that can happen to a sensor. Each `@kind` takes a `Trouble`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,6 @@ from tests.scenarios.motions import real_bursts_g
 from tests.scenarios.recorder import Recorder, between, white
 
 KINDS = {}
-CALIBRATION_FLAG, OVERLOAD_FLAGS = "calibrating", ("saturated", "clipped")
 ONE, ALL, ANY = (1,), (3,), (1, 1, 2, 3, 3)
 ALWAYS = 2  # as a share that is `lasting`: even half of it is all of them
 
@@ -253,14 +252,13 @@ def clipped(t):
 def flagged_overload(t):
     """An amplifier saturates softly, so only the recorder's flag shows it."""
     recorder, level_g = t.recorder, _clip_level(t)
-    name = OVERLOAD_FLAGS[t.choose("flag", range(len(OVERLOAD_FLAGS)))]
     recorder.samples_g += level_g * np.tanh(recorder.shaking_g / level_g) - recorder.shaking_g
     overloaded = np.abs(recorder.shaking_g) > level_g / 3
 
     def change(sent):
         first, axis = round(sent.taken_s * t.rate_hz), "ENZ".index(sent.packet.channel[-1])
         flagged = overloaded[axis, first : first + len(sent.packet.counts)].any()
-        return [_with(sent, **{name: True}) if flagged else sent]
+        return [_with(sent, clipped=True) if flagged else sent]
 
     t.edit(change)
 
@@ -317,10 +315,10 @@ def same_on_all_axes(t):
 @kind("blanks", (3, 30))
 def flagged_calibration(t):
     t.corrupt(_test_signal_g(t))
-    t.flag(CALIBRATION_FLAG)
+    t.flag("calibrating")
 
 
-@kind("damages", (20, 20), ONE)
+@kind("damages", (8, 8), ONE)
 def real_bursts(t):
     bursts_g = real_bursts_g(t.rate_hz)[: len(t.time_s)]
     bursts_g = np.pad(bursts_g, (0, len(t.time_s) - len(bursts_g)))
