@@ -48,6 +48,8 @@ class Scenario:
         self.default_settings = random.random() < DEFAULT_SETTINGS
         ways = ["paced", "backlog"]
         self.deliveries = ways if random.random() < BOTH_WAYS else [ways[random.integers(2)]]
+        if any(kind.effect == "retimes" for kind in kinds):  # where the pace is likeliest to tell
+            self.deliveries = ways
         self.backlog_by_sensor = random.random() < 0.4
         self._draw_site(needs_structure=any(kind.on_voters == 0 for kind in kinds))
 

@@ -16,8 +16,8 @@ default `[events]`, and the rest have shorter windows.
 free-field sensor in an earthquake.
 - An *avoidable page* has no exceedance, and a fault that sound sensors could have settled: the \
 ground was still, or no free-field sensor had the fault. It does not fail the run.
-- *Undecidable* results are wrong, but the data or the voting rule allow no better. They are \
-counted in that column alone."""
+- *Undecidable* results are wrong, but the data or the rules for votes and witnesses allow \
+no better. They are counted in that column alone."""
 
 
 def markdown(scores):

@@ -427,9 +427,10 @@ def clock_step(t):
     t.shift(t.draw("by_s", 0.02, 3, signed=True))
 
 
-@kind("retimes", (20, 60), lasting=0.9, site_wide=0.5, lead_s=60)
+@kind("retimes", (20, 60), lasting=0.9, site_wide=0.6, lead_s=190)
 def clock_set_back(t):
-    t.shift(-t.draw("by_s", 5, t.choose("at_most_s", [70, 70, 70, 1e6])))
+    """Mostly onto seconds that have been recorded already."""
+    t.shift(-t.draw("by_s", *[(5, 60), (60, 200), (60, 200), (200, 1e6)][t.random.integers(4)]))
 
 
 @kind("retimes", (5, 40), lasting=0.8, site_wide=0.5)
