@@ -84,6 +84,74 @@ def test_damaged_samples_are_refused_and_spoil_no_other_record(version):
     assert len(decode(RECORD).counts) == 100
 
 
+def with_blockettes(chain, order=">", encoding="STEIM2"):
+    """A record whose samples follow these blockettes. One of type 1001 adds 7 microseconds."""
+    trace = obspy.Trace(packets()[0].counts[:50], {"station": "A", "channel": "HNE"})
+    trace.write(file := io.BytesIO(), "MSEED", encoding=encoding, byteorder=order, reclen=512)
+    plain = file.getvalue()
+    (data_at,) = struct.unpack_from(order + "H", plain, 44)
+    record = bytearray(plain[:48] + bytes(80) + plain[data_at : data_at + 384])
+    record[39] = len(chain)
+    struct.pack_into(order + "HH", record, 44, 128, 48)
+    for index, kind in enumerate(chain):
+        at, body = 48 + 16 * index, {1000: plain[52:56], 1001: b"d\7\0\0"}.get(kind, b"\0\20ab")
+        struct.pack_into(order + "HH4s", record, at, kind, (at + 16) * (kind != chain[-1]), body)
+    return bytes(record)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("encoding", ["STEIM1", "STEIM2", "INT32"])
+@pytest.mark.parametrize(
+    "chain", [(1000, 1002), (1000, 1002, 1001), (9999, 1000, 1001), (1000, 400, 2000, 1001)]
+)
+def test_a_vendors_blockettes_do_not_cost_the_samples(chain, encoding, order):
+    packet = decode(with_blockettes(chain, order, encoding))
+    np.testing.assert_array_equal(packet.counts, packets()[0].counts[:50])
+    assert packet.start_ns == 7000 * (1001 in chain)
+
+
+def replaced(record, at, value):
+    return record[:at] + value + record[at + len(value) :]
+
+
+@pytest.mark.parametrize(("at", "value"), [(0, b"A1b2C3"), (7, b"*"), (50, b"\xff\xff")])
+def test_an_odd_header_does_not_cost_the_samples(at, value):
+    record = with_blockettes([1000])
+    assert outcome(replaced(record, at, value)) == outcome(record)
+
+
+def test_a_fraction_of_10000_is_the_next_second_and_more_is_refused():
+    assert decode(replaced(RECORD, 28, struct.pack(">H", 10_000))).start_ns == START_NS + 10**9
+    assert outcome(replaced(RECORD, 28, struct.pack(">H", 10_001))) is CorruptRecord
+
+
+def test_a_location_of_two_dashes_is_empty():
+    assert decode(replaced(RECORD, 13, b"--")).channel == "KS.GYJ..HNN"
+
+
+@pytest.mark.parametrize("encoding", ["STEIM1", "STEIM2"])
+def test_an_odd_header_never_excuses_damaged_samples(encoding):
+    plain = with_blockettes([1000], encoding=encoding)
+    odd = replaced(with_blockettes([1000, 1002], encoding=encoding), 28, struct.pack(">H", 10_000))
+    refused = 0
+    for at in range(128, 256):
+        one, other = (outcome(replaced(r, at, bytes([r[at] ^ 0x10]))) for r in (plain, odd))
+        assert other is CorruptRecord if one is CorruptRecord else other[-1] == one[-1]
+        refused += one is CorruptRecord
+    assert refused > 50
+
+
+def test_plain_samples_that_begin_inside_a_blockette_are_refused():
+    record = with_blockettes([1000, 1002], encoding="INT32")
+    assert outcome(replaced(record, 44, struct.pack(">H", 64))) is CorruptRecord
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_damaged_record_still_names_its_channel(version):
+    record = encode(packets()[0].cut(0, 100), version=version)[0]
+    assert miniseed.claimed_channel(record[:100]) == "KS.GYJ..HNN"
+
+
 def test_a_log_record_is_not_a_waveform():
     written = io.BytesIO()
     log = obspy.Trace(np.frombuffer(b"GPS locked", "S1"), {"channel": "LOG", "sampling_rate": 0})

@@ -29,6 +29,9 @@ _SAMPLE_TYPES: dict[bytes, np.dtype[Any]] = {
 }
 # Some digitisers miscount their blockettes. Any other libmseed warning puts the samples in doubt.
 _HARMLESS_WARNING = "Number of blockettes"
+_SAMPLE_BLOCKETTES = (100, 1000, 1001)  # the rate, the encoding and the microseconds
+_STEIM = (DataEncoding.STEIM1, DataEncoding.STEIM2)
+_TICKS, _TICK_NS = 10_000, 100_000  # miniSEED 2 counts a second's fraction in ticks
 
 
 class CorruptRecord(ObewatchError):
@@ -94,13 +97,73 @@ def split_records(data: bytes) -> Iterator[bytes]:
 @lru_cache(maxsize=16384)
 def _channel(source_id: bytes) -> str:
     try:
-        return ".".join(pymseed.sourceid2nslc(source_id.decode()))
+        network, station, location, code = pymseed.sourceid2nslc(source_id.decode())
     except ValueError as error:
         raise CorruptRecord(str(error)) from None
+    # Some recorders write an empty location as SeedLink 3 spells it.
+    return ".".join([network, station, "" if location == "--" else location, code])
+
+
+def claimed_channel(record: bytes) -> str | None:
+    """The channel that a record's header names, however damaged the rest may be."""
+    try:
+        if record.startswith(b"MS\x03"):
+            return _channel(record[_V3_HEADER : _V3_HEADER + record[33]])
+        codes = (record[a:b].decode("ascii") for a, b in ((18, 20), (8, 13), (13, 15), (15, 18)))
+        return ".".join(code.strip(" \0").replace("--", "") for code in codes)
+    except (CorruptRecord, ValueError, IndexError):
+        return None
 
 
 def decode(record: bytes) -> Packet:
     """One record's samples. Raises CorruptRecord or NotWaveform."""
+    try:
+        return _decode_strictly(record)
+    except CorruptRecord:
+        if (plain := _with_plain_header(record)) is None:
+            raise
+    # The samples go through the same checks as any others: only the header has changed.
+    packet = _decode_strictly(plain)
+    if plain[28:30] != record[28:30]:
+        packet.start_ns += _TICK_NS
+    return packet
+
+
+def _with_plain_header(record: bytes) -> bytes | None:
+    """A miniSEED 2 record without the oddities that do not bear on its samples, if it has any.
+
+    These are a free-form record number, a fraction that was rounded up to a whole second (which
+    becomes one tick less), and blockettes that libmseed does not know or cannot follow.
+    """
+    if len(record) < _V2_HEADER + 8 or record[6] not in b"DRQM" or record.startswith(b"MS\x03"):
+        return None
+    order = ">" if record[46] == 0 else "<"
+    fraction, data_at, at = struct.unpack_from(order + "H14xHH", record, 28)
+    kept: dict[int, int] = {}  # offsets, by type
+    previous = _V2_HEADER - 4
+    while previous + 4 <= at <= len(record) - 8:
+        kind, following = struct.unpack_from(order + "HH", record, at)
+        if at >= data_at:
+            # One of the two offsets is wrong. Only Steim data would show if it is their own.
+            if 1000 not in kept or record[kept[1000] + 4] not in _STEIM:
+                return None
+            break
+        if kind in _SAMPLE_BLOCKETTES:
+            kept.setdefault(kind, at)
+        previous, at = at, following
+    if 1000 not in kept:
+        return None
+    plain = bytearray(record)
+    plain[:6], plain[7], plain[39] = b"000000", ord(" "), len(kept)
+    if fraction == _TICKS:
+        struct.pack_into(order + "H", plain, 28, _TICKS - 1)
+    links = [46, *(offset + 2 for offset in kept.values())]
+    for link, offset in zip(links, [*kept.values(), 0], strict=True):
+        struct.pack_into(order + "H", plain, link, offset)
+    return bytes(plain)
+
+
+def _decode_strictly(record: bytes) -> Packet:
     # This calls libmseed directly, because pymseed's wrapper class takes four times as long.
     slot = _per_thread.record
     clibmseed.ms_rlog_free(ffi.NULL)
