@@ -1,8 +1,10 @@
 import pytest
 
+from obewatch.inputs.miniseed import encode
+from tests.inputs.seedlink.rig import damaged
 from tests.support import quakes
 from tests.support.needs import ROOT, free_port, obewatch
-from tests.support.site import Site
+from tests.support.site import Site, records_of
 
 
 @pytest.mark.parametrize("name", ["minimal.toml", "plant.toml"])
@@ -29,6 +31,19 @@ def test_the_probe_shows_rate_resting_level_and_age(site):
     assert "200 sps  rests at +1.0000 g  data age" in vertical
     assert result.stdout.endswith(": connected\n")
     assert not site.data.exists()
+
+
+def test_the_probe_explains_long_and_refused_records(tmp_path, feed):
+    site = Site(tmp_path, feed)
+    site.settings["health"]["stale_after_s"] = 1.0
+    site.settings["sensors"].append({"id": "XX.BAD..HN", "counts_per_g": 1})
+    feed.send_records([r for packet in quakes.quiet(42) for r in encode(packet, length=16384)])
+    feed.send_records([*map(damaged, records_of(quakes.quiet(1, sensor="XX.BAD..HN")))])
+    result = obewatch("check-config", site.write(), "--probe")
+    bad, long = (line for line in result.stdout.splitlines() if "PROBLEM" in line)
+    assert "XX.BAD..HN  PROBLEM: its records are skipped: a corrupt record" in bad
+    assert "42.0 s long" in long
+    assert "set stale_after_s = 65 in [health]" in long
 
 
 def test_the_probe_names_each_problem(tmp_path, feed):

@@ -8,7 +8,7 @@ from obewatch.groundmotion.synthetic import station_xml
 from obewatch.inputs.inventory import sensor_calibration
 from obewatch.inputs.site_file.loader import load_config
 from obewatch.rehearsal.replay.server import ReplayServer
-from tests.inputs.seedlink.rig import SENSOR, frames, packets, records, scripted
+from tests.inputs.seedlink.rig import SENSOR, damaged, frames, packets, records, scripted
 from tests.support.needs import free_port, obewatch
 
 OFFERED = records(1, SENSOR, "XX.TWO.10.HN", "XX.ONE..HH")
@@ -40,7 +40,6 @@ async def port():
 async def test_the_site_file_can_run(version, init, tmp_path):
     async with ReplayServer(OFFERED, protocols=[version]) as server:
         result = await init(server.port)
-        assert not server.started.is_set()
     assert (result.returncode, result.stderr) == (0, "")
     assert result.stdout.splitlines()[1:4] == [
         "  XX.ONE..HN    HNE HNN HNZ  added",
@@ -94,6 +93,20 @@ async def test_a_server_that_lists_nothing_is_listened_to(init, tmp_path):
     async with scripted(3, frames(3, records(1))) as server:
         await init(server.port)
     assert load_config(tmp_path / "site.toml", for_daemon=True).sensors[0].id == SENSOR
+
+
+async def test_long_records_get_the_settings_that_they_need(init, tmp_path):
+    stream = frames(3, records(42, packet_s=42, length=8192))
+    async with scripted(3, stream, replies={"INFO ID": None}) as server:
+        result = await init(server.port)
+    assert "Records are up to 42 s long" in result.stdout
+    config = load_config(tmp_path / "site.toml", for_daemon=True)
+    assert (config.health.stale_after_s, config.sources[0].timeout_s) == (65, 65)
+
+
+async def test_refused_records_are_explained(init, tmp_path):
+    async with scripted(3, frames(3, map(damaged, records(1)))) as server:
+        refused(await init(server.port), "integrity check for Steim2 failed", tmp_path)
 
 
 async def test_tls(init, tmp_path):

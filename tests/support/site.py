@@ -30,13 +30,13 @@ def records_of(packets, seconds=1.0):
 
 
 class Feed:
-    """A ReplayServer on a thread."""
+    """A ReplayServer on a thread, or a `server` from tests.support.servers."""
 
-    def __init__(self, port=0, **options):
+    def __init__(self, port=0, server=None, **options):
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self.server = ReplayServer(port=port, speed=0, **options)
+        self.server = server or ReplayServer(port=port, speed=0, **options)
         self._await(self.server.__aenter__())
         self.port = self.server.port
 

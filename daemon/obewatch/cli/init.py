@@ -15,6 +15,7 @@ from obewatch.errors import InputError, writing
 
 if TYPE_CHECKING:
     from obewatch.core.settings.connections import Source
+    from obewatch.inputs.seedlink.probe import Probe
     from obewatch.inputs.seedlink.survey import Offer
 
 _MOST_UNUSABLE_SHOWN = 20
@@ -41,7 +42,7 @@ name = "main"
 # Only "free-field" sensors vote. Mark those on or in a building "foundation" or "structure":
 # a building amplifies shaking, and its sensors would raise false alarms.
 {sensors}
-
+{health}
 # REVIEW: name your broker, or no verdict goes out over MQTT.
 # [mqtt]
 # host = "127.0.0.1"
@@ -49,6 +50,13 @@ name = "main"
 
 [http]
 listen = "127.0.0.1:9464"  # the dashboard, /metrics, /healthz and /readyz
+"""
+
+_LONG_RECORDS = """
+# REVIEW: records were up to {found.record_s:.0f} s long, and a verdict can come that late.
+# If you make the recorder's records shorter, lower this too.
+[health]
+stale_after_s = {found.allow_s}
 """
 
 
@@ -75,6 +83,7 @@ def command(
     """List the accelerometers that a server offers, and write a site file for them."""
     import asyncio
 
+    from obewatch.cli._probe import saying_if_slow
     from obewatch.core.settings.connections import Source
     from obewatch.core.settings.site import MAX_SENSORS
     from obewatch.inputs.seedlink.protocol import LinkError
@@ -91,7 +100,7 @@ def command(
         timeout_s=_LISTING_TIMEOUT_S,
     )
     try:
-        offers = asyncio.run(survey(server, inventories))
+        offers, found = asyncio.run(saying_if_slow(survey(server, inventories)))
     except LinkError as error:
         raise InputError(f"--source {source}: {error}; check the address and the server") from None
     if not offers:
@@ -102,7 +111,13 @@ def command(
         raise InputError("--inventory: it calibrates none of these sensors; no file was written")
     if usable > MAX_SENSORS:
         raise InputError(f"--inventory: a site takes {MAX_SENSORS} sensors; export only its own")
-    _write(out, _site_file(server, offers, out.parent), force)
+    if _has_long_records(found):
+        typer.echo(
+            f"\nRecords are up to {found.record_s:.0f} s long, so a verdict can come that late, and"
+            f"\nstale_after_s is set to {found.allow_s}. If you can, make the recorder's records"
+            " shorter."
+        )
+    _write(out, _site_file(server, offers, found, out.parent), force)
     named = shlex.quote(str(out))
     typer.echo(
         f"\nWrote {out}. Check the lines marked REVIEW: the design PGA, each role, the broker.\n"
@@ -123,15 +138,26 @@ def _listing(address: str, offers: list["Offer"]) -> str:
     return "\n".join(lines)
 
 
-def _site_file(source: "Source", offers: list["Offer"], folder: Path) -> str:
+def _has_long_records(found: "Probe") -> bool:
+    from obewatch.core.settings.site import HealthSettings
+
+    return found.allow_s > HealthSettings().stale_after_s
+
+
+def _site_file(source: "Source", offers: list["Offer"], found: "Probe", folder: Path) -> str:
+    from obewatch.core.settings.connections import Source
+
     lines = [f'address = "{source.address}"']
     if source.tls:
         lines.append("tls = true")
     if source.ca_file:
         lines.append(f"ca_file = {_path_from(folder, source.ca_file)}")
+    if not found.answers_keepalives and found.allow_s > Source.model_fields["timeout_s"].default:
+        lines.append(f"timeout_s = {found.allow_s}  # it sends nothing between its records")
     lines.append("# keepalive_s = 0.1  # makes ringserver send each packet sooner")
     sensors = [_sensor(offer, offer.inventory, folder) for offer in offers if offer.inventory]
-    return _SITE_FILE.format(source="\n".join(lines), sensors="\n\n".join(sensors))
+    health = _LONG_RECORDS.format(found=found) if _has_long_records(found) else ""
+    return _SITE_FILE.format(source="\n".join(lines), sensors="\n\n".join(sensors), health=health)
 
 
 def _sensor(offer: "Offer", inventory: Path, folder: Path) -> str:

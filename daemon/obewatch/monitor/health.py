@@ -3,6 +3,7 @@
 import asyncio
 import shutil
 import time
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import NoReturn, Protocol
 
@@ -41,6 +42,7 @@ class HealthMonitor:
         self.blind_reason: str | None = None  # a cause other than the sensors
         self.conditions: dict[str, Condition] = {}
         self.links: dict[tuple[AlarmKind, str | None], Link] = {}  # by their alarm
+        self.refusals: Callable[[], Mapping[str, str]] = dict  # why a sensor's data are not used
         self._origin, self._engine, self._config = origin, engine, engine.config
         self._alarms, self._stores, self._dispatcher = alarms, stores, dispatcher
         self._worked_at_s: dict[Link, float] = {}
@@ -114,6 +116,8 @@ class HealthMonitor:
         conditions = {
             name: health.examine(s, config, now_s, wall_ns) for name, s in sensors.items()
         }
+        for name, reason in self.refusals().items():
+            conditions[name] = _explained(conditions[name], reason)
         needed = config.obe.votes_needed
         if self.blind_reason or health.usable_voters(sensors.values(), config, now_s) < needed:
             many = f"Fewer than {needed} free-field sensors are"
@@ -148,6 +152,15 @@ class HealthMonitor:
             alarm(AlarmKind.SENSOR_FAULT, name, f"{name}: {problems}")
         else:
             self._alarms.set(AlarmKind.SENSOR_FAULT, name, None)
+
+
+def _explained(condition: Condition, refusal: str) -> Condition:
+    """If data are missing, say that they were refused, or an operator would look at the sensor."""
+    if condition.lacks and condition.lacks != "no data":
+        return condition._replace(lacks=f"{condition.lacks}; {refusal}")
+    if condition.lacks or any("stale" in faults for faults in condition.faults.values()):
+        return condition._replace(lacks=refusal)
+    return condition
 
 
 def _duration_text(seconds: float) -> str:

@@ -8,8 +8,10 @@ from functools import partial
 
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.packet import Packet
+from obewatch.core.settings.connections import Source
+from obewatch.core.text import cause_of, one_line
 from obewatch.engine.engine import Engine
-from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, decode
+from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, claimed_channel, decode
 from obewatch.inputs.seedlink.client import SeedLinkClient
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.checkpoint import Checkpoint
@@ -29,30 +31,40 @@ class Intake:
     ) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()  # by source and outcome
         self.arrived_s: float | None = None  # when the record that is being judged arrived
-        self.clients = [
-            SeedLinkClient(
-                source,
-                [sensor.id for sensor in engine.config.sensors_on(source)],
-                partial(self.take, source.name),
-                ends_ns=engine.ends_ns,
-            )
-            for source in engine.config.sources
-        ]
+        self._clients = {s.name: self._client_for(s, engine) for s in engine.config.sources}
+        self.clients = list(self._clients.values())
         self.checkpoint = Checkpoint(engine, events, stores, self.clients)
         stores.journal.before_batch = self.checkpoint.save
         self._engine, self._events, self._alarms = engine, events, alarms
         self._journal, self._clock = stores.journal, clock
         self._complaints: set[tuple[str, ...]] = set()
 
+    def _client_for(self, source: Source, engine: Engine) -> SeedLinkClient:
+        sensor_ids = [sensor.id for sensor in engine.config.sensors_on(source)]
+        return SeedLinkClient(
+            source,
+            sensor_ids,
+            partial(self.take, source.name),
+            ends_ns=engine.ends_ns,
+            channels=[name for each in sensor_ids for name in engine.sensors[each].calibration],
+            stale_after_s=engine.config.health.stale_after_s,
+        )
+
+    def refusals(self) -> dict[str, str]:
+        """Why a sensor's data are not getting in, for each sensor that has such a reason."""
+        return {s: why for each in self.clients for s, why in each.refusals.by_sensor().items()}
+
     def take(self, source: str, record: bytes) -> Packet | None:
         arrived_s = time.perf_counter()
         try:
             packet = decode(record)
         except CorruptRecord as error:
-            self._skip(source, "corrupt", "", f"a corrupt record ({error})")
+            reason = f"a corrupt record ({cause_of(error)})"
+            self._skip(source, "corrupt", claimed_channel(record), reason)
             return None
         except NotWaveform:
-            self.counts[source, "not_waveform"] += 1
+            self.counts[source, "not_waveform"] += 1  # logs are routine, so this is not logged
+            self._clients[source].refusals.note_empty_record(claimed_channel(record))
             return None
         if not self._engine.knows(name := packet.channel):
             self._skip(source, "unknown_channel", name, f"{name}, which has no calibration")
@@ -91,9 +103,11 @@ class Intake:
             for client in self.clients:  # or a backlog would keep the news from the outputs
                 client.yield_soon()
 
-    def _skip(self, source: str, outcome: str, subject: str, what: str) -> None:
+    def _skip(self, source: str, outcome: str, channel: str | None, what: str) -> None:
         self.counts[source, outcome] += 1
-        if self._is_new(source, outcome, subject):
+        self._clients[source].refusals.note_record(channel, what)
+        if self._is_new(source, outcome, what if outcome == "unknown_channel" else ""):
+            what = one_line(what)
             log.warning("source %s: skipping %s; more like it are only counted", source, what)
 
     def _is_new(self, *complaint: str) -> bool:

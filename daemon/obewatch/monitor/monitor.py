@@ -54,6 +54,7 @@ class Monitor:
         self.archivist = Archivist(engine, events, self.documents, alarms, stores, self.self_tester)
         self.reviser = Reviser(engine, events, stores)
         self.health = HealthMonitor(origin, engine, alarms, stores, self.dispatcher)
+        self.health.refusals = self.intake.refusals
         for client in self.intake.clients:
             self.health.links[AlarmKind.SOURCE_DOWN, client.source.name] = client
         self._obe = derive_obe(origin, alarms, {}, config.obe.decision_deadline_h)

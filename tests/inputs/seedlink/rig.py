@@ -34,6 +34,11 @@ def records(seconds, *sensors, start_ns=START_NS, **options):
     return repack(made, **options)
 
 
+def damaged(record):
+    """The record with one bit of its Steim frames changed."""
+    return record[:100] + bytes([record[100] ^ 1]) + record[101:]
+
+
 def frames(version, payloads, first=1):
     return b"".join(
         frame_v3(n, payload) if version == 3 else frame_v4(b"2D", n, "XX_ONE", payload)
@@ -53,7 +58,8 @@ async def until(condition):
 
 class Collector(SeedLinkClient):
     def __init__(self, port, sensors=(SENSOR,), positions=None, then=None, ends=dict, **settings):
-        super().__init__(source(port, **settings), sensors, self._keep, positions, ends)
+        own = {key: settings.pop(key) for key in ("channels", "stale_after_s") if key in settings}
+        super().__init__(source(port, **settings), sensors, self._keep, positions, ends, **own)
         self.got = []
         self._then = then
 

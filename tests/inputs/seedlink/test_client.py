@@ -44,7 +44,7 @@ async def test_only_the_wanted_sensors_arrive(version):
 @pytest.mark.parametrize(
     ("version", "request_"),
     [
-        (3, ["STATION ONE XX", "SELECT --HN?.D", "DATA", "END"]),
+        (3, ["STATION ONE XX", *(f"SELECT --HN{each}.D" for each in "ENZ123?"), "DATA", "END"]),
         (4, ["SLPROTO 4.0", "STATION XX_ONE", "SELECT _H_N_?", "DATA", "END"]),
     ],
 )
@@ -78,10 +78,11 @@ async def test_a_refused_station_stops_no_other_and_is_asked_for_again(monkeypat
         ({"HELLO": b"x" * 9000}, {}, "over the limit of 8192 bytes"),
         ({"HELLO": None}, HASTY, "no reply to HELLO in 0.3 s"),
         ({"HELLO": b"SeedLink v3.1\r\nhalf a li"}, HASTY, "no reply to HELLO"),
-        ({"SELECT": None}, HASTY, "no reply to SELECT"),
+        ({"SELECT": None, "INFO": None}, HASTY, "no reply to SELECT"),
         ({"INFO": None}, HASTY, "no whole frame came for 0.3 s"),
         ({"INFO": b"END"}, {}, "ended the stream"),
-        ({"STATION": b"ERROR\r\n"}, {}, "refused XX.ONE..HN"),
+        ({"STATION": b"ERROR\r\n", "DATA": b"ERROR\r\n"}, {}, "refused XX.ONE..HN (ERROR)"),
+        ({"DATA": bytes(range(128, 256)) + b"\n"}, {}, "(bytes that are not text)"),
         ({}, {"protocol": 4}, "does not offer SeedLink 4"),
     ],
 )

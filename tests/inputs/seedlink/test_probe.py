@@ -1,3 +1,4 @@
+import asyncio
 import time
 
 import pytest
@@ -5,8 +6,18 @@ import pytest
 from obewatch.core.units import NS
 from obewatch.inputs.seedlink.probe import offered_channels, probe
 from obewatch.rehearsal.replay.server import ReplayServer
-from tests.inputs.seedlink.rig import SENSOR, START_NS, frames, records, scripted, source
+from tests.inputs.seedlink.rig import (
+    SENSOR,
+    START_NS,
+    damaged,
+    frames,
+    records,
+    scripted,
+    source,
+    until,
+)
 from tests.support.needs import free_port
+from tests.support.servers import FilteringServer
 
 OTHER = "XX.TWO.10.HN"
 
@@ -38,6 +49,39 @@ async def test_a_probe_reports_both_a_refusal_and_the_channels_received():
         found = await probe(source(server.port), [SENSOR, OTHER])
     assert (len(found.channels), found.silent) == (3, [OTHER])
     assert found.error == f"the server refused {OTHER} (ERROR LIMIT)"
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (damaged, "integrity check for Steim2 failed"),
+        (lambda record: record[:52] + b"\2" + record[53:], "encoding"),
+        (lambda record: record[:46] + bytes(2) + record[48:], "no blockette 1000"),
+        (lambda record: record[:30] + bytes(2) + record[32:], "holds no samples"),
+        (lambda record: record[:13] + b"00" + record[15:], "XX.ONE.00.HNZ, which was not asked"),
+    ],
+)
+async def test_refused_records_are_explained_without_a_long_wait(change, words):
+    async with scripted(3, frames(3, map(change, records(2)))) as server:
+        found = await probe(source(server.port), [SENSOR], 0.2, longest_wait_s=1000)
+    assert found.silent == [SENSOR]
+    assert words in found.reasons[SENSOR]
+
+
+async def test_long_records_are_awaited_and_measured():
+    async with FilteringServer() as server:
+        probing = asyncio.create_task(probe(source(server.port), [SENSOR], 0, longest_wait_s=1000))
+        await until(lambda: "INFO STREAMS" in server.heard)
+        for record in records(42, packet_s=42, length=8192):
+            server.append(record)
+        found = await probing
+    assert (found.silent, found.record_s, found.allow_s) == ([], 42, 65)
+
+
+async def test_a_sensor_that_the_server_does_not_list_is_not_awaited():
+    async with ReplayServer(records(2), speed=0) as server:
+        found = await probe(source(server.port), [SENSOR, OTHER], 0, longest_wait_s=1000)
+    assert found.silent == [OTHER]
 
 
 async def test_a_server_that_is_down():

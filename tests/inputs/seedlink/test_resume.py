@@ -91,7 +91,8 @@ async def test_a_record_from_before_1970_can_be_resumed():
         assert client.got == sent[10:]
 
 
-BY_SEQUENCE = {3: "DATA 00001A 2020,09,13,12,26,48", 4: "DATA 26 2020-09-13T12:26:48Z"}
+RINGSERVER = b"SeedLink v4.0 (RingServer/4.5.3) :: SLPROTO:4.0\r\nRing\r\n"
+BY_SEQUENCE = {3: "DATA 00001A", 4: "DATA 26"}
 BY_TIME = {3: "TIME 2020,09,13,12,26,48", 4: "DATA ALL 2020-09-13T12:26:48Z"}
 
 
@@ -105,7 +106,7 @@ async def test_a_server_that_ignores_the_sequence_is_asked_by_time(version, firs
         assert server.commands("DATA", "TIME") == [BY_SEQUENCE[version], BY_TIME[version]]
         server.drop()
         await until(lambda: len(server.commands("DATA", "TIME")) > 2)
-        assert server.commands("DATA", "TIME")[2].split()[1] in ("32", "000020")
+        assert server.commands("DATA", "TIME")[2] in ("DATA 1", "DATA 000001")
 
 
 @pytest.mark.parametrize(("skipped", "requests"), [(0, 1), (1, 2)])
@@ -128,18 +129,17 @@ async def test_a_station_left_waiting_is_noticed_while_another_flows():
 
 
 async def test_a_server_without_time_windows_gets_the_sequence_alone():
-    script = scripted(4, replies={"DATA 26 2": b"ERROR ARGUMENTS\r\n"})
+    script = scripted(4, replies={"HELLO": RINGSERVER, "DATA 26 2": b"ERROR ARGUMENTS\r\n"})
     async with script as server, Collector(server.port, positions=after(RECORDS[:30])) as client:
         await until(lambda: client.connected)
-        assert server.commands("DATA") == [BY_SEQUENCE[4], "DATA 26"]
+        assert server.commands("DATA") == ["DATA 26 2020-09-13T12:26:48Z", "DATA 26"]
 
 
 async def test_a_dead_stations_old_position_is_not_sent_to_ringserver(monkeypatch):
     monkeypatch.setattr(resume, "DEAD_AFTER_RECORDS", 10)
     sensors = [OTHER, SENSOR]
     positions = after(records(1, OTHER) + RECORDS[:27], sensors)
-    hello = b"SeedLink v4.0 (RingServer/4.5.3) :: SLPROTO:4.0\r\nRing\r\n"
-    script = scripted(4, replies={"HELLO": hello})
+    script = scripted(4, replies={"HELLO": RINGSERVER})
     async with script as server, Collector(server.port, sensors, positions) as client:
         await until(lambda: client.connected)
         assert server.commands("DATA") == ["DATA", "DATA 26 2020-09-13T12:26:47Z"]

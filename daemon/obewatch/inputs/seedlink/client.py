@@ -2,27 +2,26 @@
 
 import asyncio
 import logging
-import math
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NoReturn
 
 from obewatch.core.packet import Packet
 from obewatch.core.settings.connections import Source
-from obewatch.core.units import NS
-from obewatch.inputs.seedlink.link import Link, connect
+from obewatch.inputs.seedlink.catch_up import CatchUp
+from obewatch.inputs.seedlink.link import Link
 from obewatch.inputs.seedlink.protocol import Corrupt, Line, LinkError, ParserEvent, Record
+from obewatch.inputs.seedlink.refusals import Refusals
 from obewatch.inputs.seedlink.resume import Position, ResumePositions
-from obewatch.inputs.seedlink.subscribe import StreamStart, describe_refusals, station_of, subscribe
+from obewatch.inputs.seedlink.subscribe import StreamStart, Subscriber, describe_refusals
 
 __all__ = ["Position", "SeedLinkClient"]
 
 FIRST_RETRY_S = 0.1
 RETRY_REFUSED_S = 300.0  # how long to wait before asking again for a refused station or login
-
-# Servers with these greetings search by time for a sequence number they lack. Others skip ahead.
-_SEARCHES_BY_TIME = ("(RingServer", "(obewatch")
+LONGEST_SILENCE_S = 60.0  # the most that a link may first go without data, unless records are long
+_MOST_PATIENCE = 4  # times that, once new connections have not helped
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +35,8 @@ class SeedLinkClient:
 
     `on_record` returns the decoded packet, even of a duplicate, or None if it cannot decode the
     record. Only returned packets advance `positions`. `ends_ns` returns the time at which the
-    caller's data end, for each channel that it has data of.
+    caller's data end, for each channel that it has data of. `channels` are those that the sensors
+    may have. A connection that yields no packet for twice `stale_after_s` is replaced.
     """
 
     def __init__(
@@ -46,6 +46,9 @@ class SeedLinkClient:
         on_record: Callable[[bytes], Packet | None],
         positions: dict[str, Position] | None = None,
         ends_ns: Callable[[], dict[str, int]] = dict,
+        *,
+        channels: Iterable[str] = (),
+        stale_after_s: float = 10.0,
     ) -> None:
         self.source = source
         self.connected = False
@@ -53,17 +56,20 @@ class SeedLinkClient:
         self.connections = 0
         self.corrupt_frames = 0
         self.last_error: str | None = None
+        self.refusals = Refusals(sensor_ids, keep_s=max(2 * stale_after_s, LONGEST_SILENCE_S))
         self._sensor_ids = list(sensor_ids)
         self._on_record, self._ends_ns = on_record, ends_ns
         self._resume = ResumePositions(sensor_ids, positions or {})
         self._link: Link | None = None
         self._logged: set[str] = set()  # messages logged since the link was last healthy
-        self._refusal: str | None = None
-        self._resume_unconfirmed: set[str] = set()  # stations; see `_check_resume`
-        self._ask_by_time: set[str] = set()  # stations whose sequence number the server ignored
-        self._expected_ns: dict[str, float] = {}  # when each channel's next sample is due
-        self._contiguous: set[str] = set()  # stations that resumed with no gap and no duplicate
-        self._subscribed_at = 0.0
+        self._subscriber = Subscriber(source, sensor_ids, channels)
+        self._catch_up = CatchUp(source.timeout_s)
+        self._subscribed_at = self._used_at = 0.0
+        self._silence_s = max(min(2 * stale_after_s, LONGEST_SILENCE_S), source.timeout_s)
+        self._patience = 1
+        self._times_ns: dict[str, int] = {}  # of the positions, when the connection was made
+        self._last_used: Packet | None = None  # None if there has been none since the last check
+        self._record_s = 0.0  # the length of a recent record
         self._got_bare_error = False  # the server sent ERROR with no reason, before any frame
 
     @property
@@ -73,7 +79,10 @@ class SeedLinkClient:
 
     @property
     def trouble(self) -> str | None:
-        return None if self.connected else f"No link to the SeedLink server {self.source.address}"
+        if self.connected:
+            return None
+        reason = f": {self.last_error}" if self.last_error else ""
+        return f"No link to the SeedLink server {self.source.address}{reason}"
 
     def resume_from(self, positions: dict[str, Position]) -> None:
         """Take up the `positions` of an earlier process. Call it before `run`."""
@@ -93,7 +102,7 @@ class SeedLinkClient:
         while True:
             before, began = self._position_times_ns(), time.monotonic()
             try:
-                async with connect(self.source) as link:
+                async with self._subscriber.connect(self._starts) as link:
                     await self._stream(link)
             except _Resubscribe:
                 continue
@@ -102,6 +111,8 @@ class SeedLinkClient:
                 if was_stable or self._position_times_ns() != before:
                     delay_s = FIRST_RETRY_S
                     self._logged.clear()
+                if self._link is None:
+                    self.refusals.by_server = self._subscriber.refused
                 self.last_error = str(error)
                 if self._got_bare_error and not self.connected:
                     self.last_error += " after ERROR; it may want a login"
@@ -112,84 +123,89 @@ class SeedLinkClient:
             await asyncio.sleep(random.uniform(delay_s / 2, delay_s))
             delay_s *= 2
 
-    async def _stream(self, link: Link) -> NoReturn:
-        starts = self._starts(link)
-        refused = await subscribe(link, self._sensor_ids, starts)
-        self.protocol = link.version
-        self._refusal = describe_refusals(link, refused)
-        self._resume_unconfirmed = set()
-        if not any(name in link.greeting for name in _SEARCHES_BY_TIME):
-            self._resume_unconfirmed = starts.keys() - self._ask_by_time
-            self._expected_ns, self._contiguous = {**self._ends_ns()}, set()
-        self._subscribed_at, self._link = time.monotonic(), link
-        await link.stream(self._handle)
-
     def _starts(self, link: Link) -> dict[str, StreamStart]:
+        if not link.is_ringserver_or_replay:
+            return self._catch_up.starts(self.positions, self._ends_ns())
+        self._catch_up.pending.clear()
         # ringserver starts all stations at the oldest position, and a dead one's may be days old.
         is_ringserver = "(RingServer" in link.greeting
         return {
-            name: StreamStart(None if name in self._ask_by_time else at.sequence + 1, at.time_ns)
+            name: StreamStart(at.sequence + 1, at.time_ns)
             for name, at in self.positions.items()
             if not (is_ringserver and self._resume.is_dead(name))
         }
 
+    async def _stream(self, link: Link) -> NoReturn:
+        self.protocol, self._link = link.version, link
+        self.refusals.by_server = self._subscriber.refused
+        self._subscribed_at = self._used_at = time.monotonic()
+        self._times_ns = self._position_times_ns()
+        await link.stream(self._handle, self._check, self.source.timeout_s)
+
     def _handle(self, event: ParserEvent) -> None:
         if type(event) is Record:
-            self._mark_connected()
+            if not self.connected:
+                self._mark_connected()
             if (packet := self._on_record(event.payload)) is not None:
-                if self._resume_unconfirmed or self._ask_by_time:
-                    self._check_resume(packet)
-                self._resume.advance(event.sequence, packet)
+                self._last_used = packet
+                self.refusals.note_used(packet.channel)
+                if not self._catch_up.pending or self._catch_up.take(event.sequence, packet):
+                    self._resume.advance(event.sequence, packet)
         elif isinstance(event, Corrupt):
             self.corrupt_frames += 1
-            self._log_once(logging.WARNING, "skipping corrupt frames")
+            self.refusals.note_record(None, event.reason)
+            self._log_once(logging.WARNING, f"skipping corrupt frames ({event.reason})")
         elif isinstance(event, Line) and not self.connected and event.text != "ERROR":
-            raise LinkError(self._refusal or f"the server said {event.text[:120]}")
+            raise LinkError(self._refusal() or f"the server said {event.text[:120]}")
         elif isinstance(event, Line) and not self.connected and not self._got_bare_error:
             self._got_bare_error = True  # it may refuse END or only INFO; the next reply tells
-        else:  # any reply to a keepalive, even ERROR, shows that the link works
+        elif not self.connected:  # any reply to a keepalive, even ERROR, shows that the link works
             self._mark_connected()
-            self._check_subscription()
 
     def _mark_connected(self) -> None:
-        if self.connected:
-            return
         self.connected = True
         self.connections += 1
-        self.last_error = self._refusal
         self._log_once(logging.INFO, f"connected with SeedLink {self.protocol}")
-        if self._refusal:
-            self._log_once(logging.WARNING, self._refusal)
+        self._report_refusal(age_s=0)
 
-    def _check_resume(self, packet: Packet) -> None:
-        """Ask again by time if the server ignored the sequence number that we resumed from.
+    def _report_refusal(self, age_s: float) -> None:
+        self.last_error = self._refusal()
+        # A SeedLink 3 recorder may refuse a command and send the data anyway.
+        if self.last_error and (self.protocol == 4 or age_s >= self.source.timeout_s):
+            self._log_once(logging.WARNING, self.last_error)
 
-        A server that honours the number starts with a duplicate record. Data that continue with
-        no gap are accepted too, as reconnecting to a server with no buffer would lose records.
-        """
-        station = station_of(packet.channel)
-        self._ask_by_time.discard(station)
-        if station in self._resume_unconfirmed:
-            expected_ns = self._expected_ns.get(packet.channel, 0)
-            if self._resume.has_reached(packet):
-                self._resume_unconfirmed.remove(station)
-            elif packet.start_ns - NS / packet.rate_hz / 2 < expected_ns:
-                self._expected_ns[packet.channel] = math.inf
-                self._contiguous.add(station)
-            else:
-                self._resume_by_time()
+    def _refusal(self) -> str | None:
+        login_error = self._link.login_error if self._link else None
+        return login_error or describe_refusals(self.refusals.by_server)
 
-    def _check_subscription(self) -> None:
-        age_s = time.monotonic() - self._subscribed_at
-        if self._resume_unconfirmed - self._contiguous and age_s > self.source.timeout_s:
-            self._resume_by_time()  # a restarted server may be far from reaching our number
-        if self._refusal and age_s > RETRY_REFUSED_S:
+    def _check(self) -> None:
+        """Raise `_Resubscribe` if a new connection could bring more than this one does."""
+        now = time.monotonic()
+        age_s = now - self._subscribed_at
+        if packet := self._last_used:
+            self._used_at, self._last_used = now, None
+            self._record_s = min(len(packet.counts) / packet.rate_hz, RETRY_REFUSED_S)
+        if self._catch_up.must_ask_again(age_s):
+            self._log_once(logging.INFO, "the server may have lost our place; asking again")
             raise _Resubscribe
+        if not self.connected:
+            return
+        self._report_refusal(age_s)
+        if self.last_error and age_s > RETRY_REFUSED_S:
+            raise _Resubscribe
+        if now - self._used_at > max(self._silence_s, 2 * self._record_s):
+            self._renew_if_useless(now - self._used_at)
 
-    def _resume_by_time(self) -> NoReturn:
-        self._ask_by_time |= self._resume_unconfirmed
-        self._log_once(logging.INFO, "the server ignored our sequence number; resuming by time")
-        raise _Resubscribe
+    def _renew_if_useless(self, silent_s: float) -> None:
+        if self._position_times_ns() != self._times_ns:  # it did bring more than duplicates
+            self._patience = 1
+            self._logged.clear()
+        if silent_s > self._silence_s * self._patience:
+            self._patience = min(2 * self._patience, _MOST_PATIENCE)
+            reason = next(iter(self.refusals.by_sensor().values()), None)
+            what = f"nothing usable ({reason})" if reason else "no data"
+            self._log_once(logging.WARNING, f"the server answers, but sends {what}; reconnecting")
+            raise _Resubscribe
 
     def _position_times_ns(self) -> dict[str, int]:
         return {station: position.time_ns for station, position in self.positions.items()}

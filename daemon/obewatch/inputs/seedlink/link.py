@@ -20,8 +20,13 @@ TURN_S = 0.002  # the longest that delivering a backlog holds the event loop at 
 # How many passes of the event loop an urgent message needs to go through its tasks to its socket.
 URGENT_PASSES = 12
 
+_CHECK_EVERY_S = 0.5
 _READ_BYTES = 1 << 16
 _ERROR_CODE = re.compile(r"ERROR(?: (?:AUTH|UNSUPPORTED|UNAUTHORIZED|ARGUMENTS|LIMIT|INTERNAL))?")
+
+
+class _NoReply(LinkError):
+    """The server did not answer a command in time."""
 
 
 class Link(asyncio.BufferedProtocol):
@@ -31,7 +36,10 @@ class Link(asyncio.BufferedProtocol):
         self.greeting = ""
         self.version = 3
         self.login_error: str | None = None
+        self.uni_station = False  # with no STATION command, DATA itself ends the handshake
+        self.streaming = False  # the server has begun to send data, so it needs no END
         self._source = source
+        self.unanswered: set[str] = set()  # the commands that this server does not acknowledge
         self._loop = asyncio.get_running_loop()
         self._parser = protocol.Parser()
         self._read_buffer = memoryview(bytearray(_READ_BYTES))
@@ -43,6 +51,11 @@ class Link(asyncio.BufferedProtocol):
         self._failure: Exception | None = None
         self._last_frame_at = 0.0
         self._info_pending = False
+
+    @property
+    def is_ringserver_or_replay(self) -> bool:
+        """Both take wildcards, and use a time only to find where to start, never as a filter."""
+        return "(RingServer" in self.greeting or "(obewatch" in self.greeting
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -72,11 +85,39 @@ class Link(asyncio.BufferedProtocol):
         self.send(command)
         return await self._reply(command)
 
+    async def request(self, command: str, *, may_start_stream: bool = False) -> str | None:
+        """Send a command of the subscription, and return the server's refusal, if any.
+
+        A simple SeedLink 3 recorder may say nothing in place of OK, or just begin to send data.
+        """
+        verb = command.partition(" ")[0]
+        if self.streaming:
+            return None
+        self.send(command)
+        if verb in self.unanswered:
+            return None
+        # After the last command, a late reply cannot be mistaken for the answer to another.
+        brief = may_start_stream and self.version == 3
+        try:
+            event = await self._event(verb, self._source.timeout_s / (4 if brief else 1))
+        except _NoReply:
+            if self.version == 4 or self.is_ringserver_or_replay:
+                raise
+            if brief:
+                self.streaming = self.uni_station
+            else:
+                self.unanswered.add(verb)
+            return None
+        if not isinstance(event, protocol.Line):
+            self.streaming = True
+            return None
+        return None if event.text.startswith("OK") else _readable(event.text)
+
     async def info(self, item: str) -> bytes:
         """The reply to an INFO command. No other command can follow it."""
         self._parser.expect_frames(self.version)
         self.send(f"INFO {item}")
-        event = await self._event("INFO")
+        event = await self._event("INFO", self._source.timeout_s)
         if not isinstance(event, protocol.Info):
             raise LinkError(f"the server does not answer INFO {item}")
         return event.document
@@ -86,7 +127,7 @@ class Link(asyncio.BufferedProtocol):
         wanted = self._source.protocol
         self.greeting = await self.ask("HELLO")
         if not self.greeting.lower().startswith("seedlink"):
-            raise LinkError(f'this is not a SeedLink server: it said "{self.greeting[:60]}"')
+            raise LinkError(f'this is not a SeedLink server: it said "{_readable(self.greeting)}"')
         organisation = await self._reply("HELLO")
         offers_v4 = "SLPROTO:4." in f"{self.greeting} {organisation}"
         if wanted != 3 and offers_v4 and await self.ask("SLPROTO 4.0") == "OK":
@@ -102,30 +143,38 @@ class Link(asyncio.BufferedProtocol):
                 code = _ERROR_CODE.match(reply)  # the rest may echo the secret
                 self.login_error = f"the login was refused ({code[0] if code else 'no reason'})"
 
-    async def stream(self, handler: Callable[[ParserEvent], None]) -> NoReturn:
-        """End the handshake and pass on events. Raises LinkError, or what the handler raised."""
-        keepalive_s, timeout_s = self._source.keepalive_s, self._source.timeout_s
+    async def stream(
+        self, handler: Callable[[ParserEvent], None], check: Callable[[], None], timeout_s: float
+    ) -> NoReturn:
+        """End the handshake, pass on events, and call `check` at least twice a second.
+
+        Raises what those two raise, or LinkError, as when no frame comes for `timeout_s`.
+        """
+        keepalive_s = self._source.keepalive_s
         self._parser.expect_frames(self.version)
         self._handler = handler
         self._last_frame_at = asked_at = keepalive_at = monotonic()
-        self.send("END")
+        if not self.streaming:
+            self.send("END")
         self._deliver()
         while True:
             if self._failure:
                 raise self._failure
             if self._closed and not self._delivering:
                 raise self._closed
+            check()
             now = monotonic()
             # Only whole frames reset the timeout, so a trickle of bytes times out like silence.
             if now >= self._last_frame_at + timeout_s:
-                raise LinkError(f"no whole frame came for {timeout_s:g} s")
+                after = f", and no reply to {min(self.unanswered)}" if self.unanswered else ""
+                raise LinkError(f"no whole frame came for {timeout_s:g} s{after}")
             if now >= keepalive_at:
                 keepalive_at = now + keepalive_s
-                if not self._info_pending or now - asked_at > timeout_s / 2:
+                if not self._info_pending or now - asked_at > self._source.timeout_s / 2:
                     self._info_pending, asked_at = True, now
                     self.send("INFO ID")
             self._wake.clear()
-            wait_s = min(keepalive_at, self._last_frame_at + timeout_s) - now
+            wait_s = min(keepalive_at, self._last_frame_at + timeout_s, now + _CHECK_EVERY_S) - now
             timer = self._loop.call_later(wait_s, self._wake.set)
             try:
                 await self._wake.wait()
@@ -168,6 +217,11 @@ class Link(asyncio.BufferedProtocol):
                 raise LinkError("the server ended the stream")
             if kind is protocol.Info or kind is protocol.Line:
                 self._info_pending = False
+                if event == protocol.Line("OK"):
+                    if self.unanswered:  # so replies were matched with the wrong commands
+                        self.unanswered.clear()
+                        raise LinkError("the server answered a command too late")
+                    continue
             handler(event)
             now = monotonic()
             if kind is not protocol.Corrupt:
@@ -177,11 +231,15 @@ class Link(asyncio.BufferedProtocol):
         self._delivering = False
 
     async def _reply(self, command: str) -> str:
-        return cast(protocol.Line, await self._event(command.partition(" ")[0])).text
+        verb = command.partition(" ")[0]
+        event = await self._event(verb, self._source.timeout_s)
+        if not isinstance(event, protocol.Line):
+            raise LinkError(f"the server sent data in place of a reply to {verb}")
+        return event.text
 
-    async def _event(self, verb: str) -> ParserEvent:
+    async def _event(self, verb: str, timeout_s: float) -> ParserEvent:
         try:
-            async with asyncio.timeout(self._source.timeout_s):
+            async with asyncio.timeout(timeout_s):
                 while (event := self._parser.next_event()) is None:
                     if self._closed:
                         raise LinkError(f"{self._closed} after {verb}")
@@ -189,7 +247,7 @@ class Link(asyncio.BufferedProtocol):
                     self._transport.resume_reading()
                     await self._wake.wait()
         except TimeoutError:
-            raise LinkError(f"no reply to {verb} in {self._source.timeout_s:g} s") from None
+            raise _NoReply(f"no reply to {verb} in {timeout_s:g} s") from None
         return event
 
 
@@ -215,6 +273,11 @@ async def connect(source: Source) -> AsyncIterator[Link]:
         yield link
     finally:
         link.close()
+
+
+def _readable(reply: str) -> str:
+    """A server's reply, fit to stand in a message."""
+    return "bytes that are not text" if reply.count("\ufffd") > 2 else reply[:80] or "an empty line"
 
 
 def explain(error: Exception) -> str:

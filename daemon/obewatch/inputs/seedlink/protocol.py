@@ -58,7 +58,11 @@ class End(NamedTuple):
     """The server has sent all that was asked for."""
 
 
-ParserEvent = Line | Record | Info | Corrupt | End
+class FramesBegin(NamedTuple):
+    """A frame stands where a reply was expected: the server has begun to send data."""
+
+
+ParserEvent = Line | Record | Info | Corrupt | End | FramesBegin
 
 
 def frame_v3(sequence: int, record: bytes) -> bytes:
@@ -103,7 +107,8 @@ class Parser:
     def next_event(self) -> ParserEvent | None:
         """The next event, or None if more bytes are needed. Raises LinkError past a limit."""
         if self._version is None:
-            return self._line()
+            begun = _SYNC_PATTERNS[3].match(self._buffer, self._at)
+            return FramesBegin() if begun else self._line()
         while self._at < len(self._buffer):
             if self._out_of_sync and not self._resynchronise():
                 break
@@ -190,6 +195,8 @@ class Parser:
             self._at = self._last_frame_at = at + 3
             return End()
         if self._buffer.startswith(b"ERROR", at):
+            return self._line()
+        if self._buffer.startswith(b"OK\r\n", at):  # a late reply, or one to END
             return self._line()
         if len(self._buffer) - at < max(needed, len(b"ERROR")):
             return None

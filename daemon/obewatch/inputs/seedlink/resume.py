@@ -1,8 +1,7 @@
 """Chooses the record from which each station resumes after a reconnection, so that none is lost.
 
-Servers use the time that goes with a sequence number in two ways. The standard drops every
-record that ends before it. ringserver honours the sequence only if the time is that record's
-start, and otherwise searches by it. So a position is one real record, chosen to be older than
+ringserver honours a sequence number only if the time that goes with it is that record's start,
+and otherwise searches by the time. So a position is one real record, chosen to be older than
 anything still to come on any live channel of its station. A few records then arrive twice.
 """
 
@@ -12,6 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from obewatch.core.packet import Packet, sensor_of
+from obewatch.inputs.seedlink.protocol import V3_SEQUENCES
 from obewatch.inputs.seedlink.subscribe import station_of
 
 # A channel is dead once this many records per sensor have arrived without one of its own.
@@ -33,6 +33,19 @@ class Position:
     sequence: int
     time_ns: int
     recent: dict[str, list[RecordMark]] = field(default_factory=dict)  # by channel
+
+    def has_reached(self, packet: Packet) -> bool:
+        """Whether this packet, or a later one of its channel, had been received."""
+        marks = self.recent.get(packet.channel)
+        return packet.start_ns <= (max(marks)[_START] if marks else self.time_ns)
+
+    def could_have_numbered(self, sequence: int, start_ns: int) -> bool:
+        """Whether the numbering that this position is from could hold such a record soon after."""
+        marks = [mark for each in self.recent.values() for mark in each]
+        starts_ns = {mark[_SEQUENCE]: mark[_START] for mark in marks}
+        newest = max(marks, key=lambda mark: mark[_ARRIVAL])[_SEQUENCE] if marks else self.sequence
+        ahead, newest_ahead = ((n - self.sequence) % V3_SEQUENCES for n in (sequence, newest))
+        return ahead <= newest_ahead + 1 and starts_ns.get(sequence, start_ns) == start_ns
 
 
 class ResumePositions:
@@ -64,11 +77,6 @@ class ResumePositions:
         # Asking from a time in the future would silence the station until then.
         marks.append([min(packet.start_ns, time.time_ns()), sequence, self._arrivals])
         self._advanced.add(station)
-
-    def has_reached(self, packet: Packet) -> bool:
-        """Whether this packet, or a later one of its channel, has been received before."""
-        tracked = self._channels.get(packet.channel)
-        return tracked is not None and packet.start_ns <= max(tracked[1])[_START]
 
     def positions(self) -> dict[str, Position]:
         """The positions by station. One that has not advanced is the same object as before."""

@@ -2,18 +2,21 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+from obewatch.core.calibration import Calibration
 from obewatch.core.packet import code_of, sensor_of
 from obewatch.core.settings.connections import Source
-from obewatch.core.settings.site import SensorSettings
+from obewatch.core.settings.site import MAX_SENSORS, SensorSettings
 from obewatch.core.times import iso
 from obewatch.errors import InputError
 from obewatch.inputs.inventory import accelerometer_ids, named_as_accelerometer, sensor_calibration
-from obewatch.inputs.seedlink.probe import offered_channels, probe
+from obewatch.inputs.seedlink.probe import LONG_RECORD_WAIT_S, Probe, offered_channels, probe
 from obewatch.inputs.seedlink.protocol import LinkError
 
+_LISTEN_S = 3.0
 _MIN_RATE_HZ = 40
 _SLOW_BANDS = "MLVURPTQ"  # SEED's band letters for under 10 samples a second
 
@@ -27,17 +30,39 @@ class Offer:
     inventory: Path | None = None  # the first inventory that lists the sensor
     obstacle: str | None = None  # why the sensor cannot be used
     remark: str | None = None  # a warning about a sensor that can be used
+    calibration: Calibration | None = None  # of a sensor that can be used
 
 
-async def survey(source: Source, inventories: Sequence[Path]) -> list[Offer]:
-    """The server's accelerometers, those in an inventory first. Raises LinkError or InputError."""
+async def survey(source: Source, inventories: Sequence[Path]) -> tuple[list[Offer], Probe]:
+    """The server's accelerometers, those in an inventory first, and what the usable ones send.
+
+    Raises LinkError or InputError.
+    """
     listed = {name: path for path in reversed(inventories) for name in accelerometer_ids(path)}
-    channels = await offered_channels(source)
-    if channels is None:  # ask for the inventory's sensors, and see which of them flow
-        found = await probe(source, sorted(listed)) if listed else None
-        if found and found.error and not found.channels:
-            raise LinkError(found.error)
-        channels = list(found.channels) if found else []
+    found = Probe()
+    listen = partial(probe, source, wait_s=_LISTEN_S, longest_wait_s=LONG_RECORD_WAIT_S)
+    if channels := await offered_channels(source):
+        offers = _offers(channels, listed)
+        usable = [offer.id for offer in offers if not offer.obstacle]
+        if 0 < len(usable) <= MAX_SENSORS:
+            found = await listen(usable, channels=channels)
+    else:  # ask for the inventory's sensors, and see which of them flow
+        if listed:
+            found = await listen(sorted(listed))
+        if not found.channels and (why := found.error or next(iter(found.reasons.values()), None)):
+            raise LinkError(why)
+        offers = _offers(list(found.channels), listed)
+    return [_with_findings(offer, found) for offer in offers], found
+
+
+def _with_findings(offer: Offer, found: Probe) -> Offer:
+    finding = found.reasons.get(offer.id)
+    if offer.id in found.silent:
+        finding = finding or found.error or f"it sent no data in {found.listened_s:.0f} s"
+    return replace(offer, remark="; ".join(filter(None, [offer.remark, finding])) or None)
+
+
+def _offers(channels: Sequence[str], listed: dict[str, Path]) -> list[Offer]:
     codes: dict[str, list[str]] = {}
     for channel in channels:
         code = code_of(channel)
@@ -65,4 +90,4 @@ def _assess(name: str, codes: list[str], inventory: Path | None) -> Offer:
         remarks.append("with under three components it can never clear an event")
     if (end_ns := max(epoch.end_ns for epoch in latest)) < time.time_ns():
         remarks.append(f"its calibration ended on {iso(end_ns)[:10]}")
-    return Offer(name, codes, inventory, remark="; ".join(remarks) or None)
+    return Offer(name, codes, inventory, remark="; ".join(remarks) or None, calibration=calibration)
