@@ -34,3 +34,9 @@ def test_a_newer_file_is_refused_and_left_alone(path):
     with pytest.raises(InputError, match="has format 9, and this obewatch knows up to 1"):
         connect(path, DatabaseFormat([FIRST]))
     assert path.read_bytes() == before
+
+
+async def test_the_ledger_syncs_the_removal_of_its_journal(ledger):
+    """In SQLite's rollback mode that removal is the commit, and level 3, EXTRA, syncs it."""
+    assert await ledger.read("PRAGMA journal_mode") == [("delete",)]
+    assert await ledger.read("PRAGMA synchronous") == [(3,)]

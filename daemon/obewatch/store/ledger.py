@@ -32,7 +32,8 @@ FORMAT = DatabaseFormat(
         """
     ],
     # A rollback journal leaves one file, which can be read even on a disk gone read-only.
-    pragmas="PRAGMA synchronous = FULL",
+    # Its removal is the commit, and only EXTRA syncs that: otherwise a power cut can undo it.
+    pragmas="PRAGMA synchronous = EXTRA",
 )
 
 

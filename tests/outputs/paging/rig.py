@@ -39,6 +39,7 @@ class Webhook(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.address = f"127.0.0.1:{self.server_port}"
         self.answers, self.reply_headers, self.tries, self.accepted = {}, {}, [], []
+        self.reply_text = "no luck with {}"  # the path, as gateways do
 
     def got(self, path):
         return [body for where, body in self.accepted if where == path]
@@ -58,7 +59,7 @@ class _Handler(BaseHTTPRequestHandler):
             for header in self.server.reply_headers.items():
                 self.send_header(*header)
             self.end_headers()
-            self.wfile.write(f"no luck with {self.path}".encode())  # as gateways do
+            self.wfile.write(self.server.reply_text.format(self.path).encode())
 
     def log_message(self, *_):
         pass

@@ -62,6 +62,30 @@ async def test_two_daemons_make_one_page_for_each_earthquake(tmp_path, alertmana
         assert await occurrences(webhook, a, 3) == ["1", "2", "3"]
 
 
+async def test_an_alarm_that_comes_back_pages_once_more_for_a_pair(tmp_path, alertmanager, webhook):
+    route = alertmanager.route()
+    for count in (1, 2, 3):  # Alertmanager still holds the earlier ones, and the daemons restart
+        async with station(tmp_path, route, "a") as a, station(tmp_path, route, "b") as b:
+            for daemon in (a, b):
+                daemon.alarms.set(AlarmKind.BLIND, None, "No sensor can vote")
+                await daemon.settle()
+            await until(lambda count=count: len(pages(webhook)) >= count)
+            for daemon in (a, b):
+                daemon.alarms.set(AlarmKind.BLIND, None, None)
+                daemon.act("ack")
+                await daemon.settle()
+    assert [page.get("occurrence") for page in pages(webhook)] == [None, "2", "3"]
+    assert len(alertmanager.alerts()) == 3
+
+
+async def test_an_alarm_that_comes_and_goes_unanswered_is_one_alert(tmp_path, alertmanager):
+    async with station(tmp_path, alertmanager.route()) as a:
+        for text in ["No sensor can vote", None] * 3:
+            a.alarms.set(AlarmKind.BLIND, None, text)
+            await a.settle()
+    assert len(alertmanager.alerts()) == 1
+
+
 async def test_a_restart_keeps_the_count_of_earthquakes(tmp_path, alertmanager, webhook):
     async with station(tmp_path, alertmanager.route()) as a:
         a.exceed("first")

@@ -45,6 +45,10 @@ def mistake(folder, paging):
         (f'{SERVER}tls = true\nca_file = "absent"', "paging.alertmanager[1].ca_file: cannot load"),
         (f'{SERVER}path_prefix = "am"', 'write it as "/alertmanager"'),
         (f'[paging]\ndashboard_url = "https://me:{SECRET}@obe.example"', "with no login"),
+        *(
+            (f'[paging]\ndashboard_url = "https://{link}"', "paging.dashboard_url: write it as")
+            for link in ["obe:9464;/", "obe:99999", "o|be", "[::1", "[:::]", "obe/5%", "o/\\u007f"]
+        ),
     ],
 )
 def test_a_mistake_is_named(tmp_path, paging, message):
@@ -59,6 +63,9 @@ def test_a_mistake_is_named(tmp_path, paging, message):
         (f"twilio://{SECRET}", "Apprise cannot use this URL"),
         (f"{URL}\n{URL}", "several lines"),
         (f"{URL}a, {URL}b", "several URLs"),
+        (f"opsgenie://{SECRET}?action=note", "opens no alert"),
+        (f"jira://{SECRET}?:failure=close", "opens no alert"),
+        (f"mailto://me:{SECRET}@127.0.0.1?from=a@plant.example&to=shift", "no recipient"),
         ("\n", "is empty"),
     ],
 )

@@ -11,6 +11,7 @@ def test_each_route_is_tried_and_a_failure_is_named(tmp_path, alertmanager, webh
         apprise_route(tmp_path, webhook, "sms"),
         apprise_route(tmp_path, webhook, "boss", "escalate_after_min = 10"),
     ]
+    routes.insert(0, '[paging]\ndashboard_url = "https://obe.example:9464/월성/%25"\n')
     result = obewatch("test-page", "--config", site_file(tmp_path, "".join(routes)))
     assert (result.returncode, result.stderr) == (1, "")
     assert result.stdout.splitlines() == [
@@ -21,6 +22,7 @@ def test_each_route_is_tried_and_a_failure_is_named(tmp_path, alertmanager, webh
     assert webhook.got("boss")[0]["title"] == "TEST: seismic paging at plant"
     (page,) = wait_for(lambda: webhook.got("control-room"))
     assert page["commonLabels"]["site"] == "TEST plant"
+    assert page["alerts"][0]["generatorURL"].startswith("https://obe.example:9464/")
     assert not (tmp_path / "data").exists()
 
 

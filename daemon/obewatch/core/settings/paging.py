@@ -1,6 +1,8 @@
 """Settings for paging operators."""
 
 import re
+from contextlib import suppress
+from ipaddress import IPv6Address
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -10,11 +12,22 @@ from obewatch.core.settings.connections import Secured
 from obewatch.core.settings.fields import Address, Location, Name, Section, read_secret
 from obewatch.errors import InputError
 
+_LINK = re.compile(
+    r"https?://(?:[\w.-]+|\[(?P<ipv6>[0-9A-Fa-f:.]+)\])(?::(?P<port>[0-9]{0,5}))?"
+    r"(?:/(?:[^\s?#%]|%[0-9A-Fa-f]{2})*)?"
+)
+
 
 def _link(url: str) -> str:
-    if not re.fullmatch(r"https?://[^\s/@?#]+(/[^\s?#]*)?", url):
-        raise ValueError('write it as "https://host/path", with no login or query')
-    return url
+    """Alertmanager refuses a whole alert for a link that is no URI."""
+    if (match := _LINK.fullmatch(url)) and url.isprintable() and int(match["port"] or 0) < 65536:
+        with suppress(ValueError):
+            IPv6Address(match["ipv6"] or "::")
+            return url
+    raise ValueError(
+        'write it as "https://host/path" or "https://host:port/path", with no login or query, '
+        'and with "%25" for a percent sign'
+    )
 
 
 def _prefix(path: str) -> str:
@@ -26,6 +39,10 @@ def _prefix(path: str) -> str:
 class RouteSettings(Section):
     name: Name
     severities: list[Severity] = Field(default=["critical", "warning"], min_length=1)
+
+    @property
+    def gravest(self) -> Severity:
+        return "critical" if "critical" in self.severities else "warning"
 
 
 class AlertmanagerRoute(RouteSettings, Secured):

@@ -23,7 +23,7 @@ from obewatch.core.settings.paging import AlertmanagerRoute
 from obewatch.errors import InputError
 from obewatch.outputs.paging import wording
 from obewatch.outputs.paging.occurrences import Occurrences
-from obewatch.outputs.paging.route import Undelivered
+from obewatch.outputs.paging.route import Receipts, Undelivered
 
 TIMEOUT_S = 5.0
 NOTICE_S = 2.0  # an alert that is resolved before Alertmanager has passed it on pages nobody
@@ -55,7 +55,8 @@ def labels_of(alarm: Alarm, occurrences: Occurrences) -> dict[str, str]:
     subject = alarm.subject or ""
     if alarm.event_id:
         subject = subject.replace(alarm.event_id, "").strip(" :/")
-        labels["occurrence"] = str(occurrences.number(alarm))
+    if (number := occurrences.number(alarm)) > 1 or alarm.event_id:
+        labels["occurrence"] = str(number)
     if subject:
         labels["subject"] = subject
     return _set_apart(labels, "DRILL") if alarm.drill else labels
@@ -80,7 +81,7 @@ class AlertmanagerPages:
         self._drill_alerts: dict[str, Alert] = {}
         self._noticed_at = 0.0
 
-    async def send(self, alarms: Sequence[Alarm]) -> None:
+    async def send(self, alarms: Sequence[Alarm], receipts: Receipts) -> None:
         """With no alarms, this only proves that Alertmanager would take one."""
         alerts = [self._alert(alarm) for alarm in alarms]
         drilled = {str(alert["labels"]): alert for alert in alerts if "drill" in alert["labels"]}
@@ -93,8 +94,7 @@ class AlertmanagerPages:
     async def send_test(self, origin: Origin) -> None:
         named = {"alertname": "ObewatchPaging", "site": origin["site"], "via": "push"}
         words = {"summary": wording.test_title(origin), "description": wording.test_body(origin)}
-        severity = min(self._settings.severities)  # "critical", if the route takes it
-        labels = _set_apart(named | {"severity": severity}, "TEST")
+        labels = _set_apart(named | {"severity": self._settings.gravest}, "TEST")
         await self._post([Alert(labels=labels, annotations=words)])
 
     async def end_drill(self) -> None:
@@ -112,10 +112,7 @@ class AlertmanagerPages:
         }
         if alarm.event_id:
             annotations["event_id"] = alarm.event_id
-        alert = Alert(labels=labels_of(alarm, self._occurrences), annotations=annotations)
-        if self._dashboard_url:
-            alert["generatorURL"] = self._dashboard_url
-        return alert
+        return Alert(labels=labels_of(alarm, self._occurrences), annotations=annotations)
 
     def _headers(self) -> dict[str, str]:
         if self._settings.username:
@@ -125,6 +122,8 @@ class AlertmanagerPages:
         return {"Authorization": f"Bearer {token}"} if token else {}
 
     async def _post(self, alerts: list[Alert]) -> None:
+        if link := self._dashboard_url:
+            alerts = [{**alert, "generatorURL": link} for alert in alerts]
         try:
             async with (
                 asyncio.timeout(TIMEOUT_S),

@@ -71,7 +71,7 @@ class Pager(Output):
                         await self._changed.wait()
 
     async def finish(self, timeout_s: float) -> None:
-        """Send what waits, page nothing new, and resolve a drill's alerts."""
+        """While `run` sends what waits, page nothing new, and resolve a drill's alerts."""
         if self._senders:
             await self._load()
             self._review()
@@ -83,7 +83,8 @@ class Pager(Output):
     async def _finish(self, sender: Sender, timeout_s: float) -> None:
         try:
             async with asyncio.timeout(timeout_s):
-                await asyncio.gather(*map(sender.drain, sender.lanes))
+                while not sender.idle:
+                    await asyncio.sleep(0.02)
                 if self._drill:
                     await sender.route.end_drill()
         except (TimeoutError, Undelivered):
@@ -106,6 +107,8 @@ class Pager(Output):
             by_kind = defaultdict(list)
             for alarm in policy.take_due(sender.settings, listed, time):
                 by_kind[alarm.kind].append(alarm)
+                if isinstance(sender.settings, AlertmanagerRoute):
+                    self._state.occurrences.count_page(alarm)
             for alarms in by_kind.values():
                 sender.queue(alarms)
         # In the same turn as the pages, so that both reach the disk or neither does.
@@ -124,6 +127,7 @@ class Pager(Output):
             return
         self._state.policy = state.policy
         self._state.occurrences.by_kind = state.occurrences.by_kind
+        self._state.occurrences.by_alarm = state.occurrences.by_alarm
         self._closed |= state.policy.cases.keys() - {alarm.id for alarm in self._alarms.all()}
 
     async def _forget_removed_routes(self) -> None:
@@ -131,8 +135,8 @@ class Pager(Output):
         for lane, waiting in self._outbox.depths().items():
             if waiting and lane.startswith(LANE_PREFIX) and lane not in lanes:
                 log.warning("dropped %d pages for %s, which is no longer a route", waiting, lane)
-                for _ in range(waiting):
-                    self._outbox.done(await self._outbox.next(lane))
+                for page in self._outbox.waiting(lane):
+                    self._outbox.done(page)
         names = {sender.route.name for sender in self._senders}
         for alarm in self._alarms.active(AlarmKind.PAGING_FAILED):
             if alarm.subject not in names:

@@ -1,7 +1,7 @@
 """The interface of a paging route."""
 
-from collections.abc import Awaitable, Sequence
-from typing import Protocol
+from collections.abc import Awaitable, Callable, Collection, Sequence
+from typing import NamedTuple, Protocol
 
 from obewatch.core.messages import Alarm, Origin
 from obewatch.errors import ObewatchError
@@ -11,15 +11,22 @@ class Undelivered(ObewatchError):
     """A page did not get through. The text says why, and never holds a secret."""
 
 
+class Receipts(NamedTuple):
+    """One for each recipient who has taken a page. A route adds to them, and skips those."""
+
+    taken: Collection[str] = ()
+    add: Callable[[str], None] = lambda _: None
+
+
 class Route(Protocol):
     @property
     def name(self) -> str: ...
 
-    async def send(self, alarms: Sequence[Alarm]) -> None:
+    async def send(self, alarms: Sequence[Alarm], receipts: Receipts) -> None:
         """Deliver one page about alarms of one kind, or raise Undelivered."""
 
     async def send_test(self, origin: Origin) -> None:
-        """Deliver a page that says it is only a test, or raise Undelivered."""
+        """Deliver a page that says it is only a test, as `send` would, or raise Undelivered."""
 
     async def end_drill(self) -> None:
         """Withdraw any alert that a drill has left firing, or raise Undelivered."""

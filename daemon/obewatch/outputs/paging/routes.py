@@ -1,5 +1,6 @@
 """The routes that a site file names. A library is loaded only if a route needs it."""
 
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from obewatch.errors import InputError
 from obewatch.outputs.paging.occurrences import Occurrences
 from obewatch.outputs.paging.route import Route
 
+log = logging.getLogger(__name__)
+
 
 def check_routes(config: Config) -> None:
     """Read every secret and certificate that paging will need. Nothing is sent."""
@@ -19,10 +22,12 @@ def check_routes(config: Config) -> None:
             server.token()
             server.tls_context()
     for number, service in enumerate(config.paging.apprise, 1):
-        from obewatch.outputs.paging.apprise_route import load_service
+        from obewatch.outputs.paging.apprise_service import load_service
 
         with _located(f"apprise[{number}]"):
-            load_service(service)
+            # No error, because the daemon must still start and page the other recipients.
+            if mistake := load_service(service, service.url()).mistake:
+                log.warning("paging route %s: %s", service.name, mistake)
 
 
 @contextmanager
