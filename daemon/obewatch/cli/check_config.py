@@ -1,10 +1,12 @@
 """`obewatch check-config`: validate a site file, and optionally test its connections."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from obewatch.cli._printing import warn
 from obewatch.cli._site import load_site
 
 
@@ -15,16 +17,24 @@ def command(
     ] = False,
 ) -> None:
     """Check a site file as `run` would. With --probe, exits 1 if something does not answer."""
+    from obewatch.core.calibration import calibration_warnings, epoch_at
+
     config, calibration = load_site(path)
+    warnings = calibration_warnings(
+        (channel, epoch_at(epochs, time.time_ns()) or epochs[-1])
+        for each in calibration.values()
+        for channel, epochs in each.items()
+    )
     obe, voters = config.obe, sum(sensor.role == "free-field" for sensor in config.sensors)
     shape = "the site's own spectrum" if obe.design_spectrum else "RG 1.60"
-    print(f"{path} is sound")
+    print(f"{path} is {'usable, but see the warning below' if warnings else 'sound'}")
     print(f"  rule     {obe.rule}, against {shape}, with a design PGA of {obe.design_pga_g:g} g")
     print(f"  sensors  {len(config.sensors)}; {obe.votes_needed} of {voters} free-field decide")
     print(f"  sources  {', '.join(source.address for source in config.sources)}")
     print(f"  broker   {f'{config.mqtt.host}:{config.mqtt.port}' if config.mqtt else 'none'}")
     print(f"  http     {config.http.listen}")
     print(f"  data     {config.site.data_dir}")
+    warn(warnings)
     if probe:
         from obewatch.cli._probe import probe_site
 

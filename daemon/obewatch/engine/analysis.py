@@ -97,7 +97,7 @@ def analyze(
     name = replay.event_id if replay else event_id(config.site.name, name_s)
     if document is None:
         document = describe(replace(snapshot, event_id=name))
-        document.notes = notes
+        document.notes = notes + document.notes
     motions = {c.id: c.motion for s in snapshot.sensors for c in s.components if c.motion}
     return Evidence(document, motions, config, calibration)
 

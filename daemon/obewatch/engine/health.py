@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from obewatch.core.calibration import calibration_warnings
 from obewatch.core.messages import ChannelHealth, Fault, SensorHealth
 from obewatch.core.packet import code_of
 from obewatch.core.settings.site import Config
@@ -98,11 +99,12 @@ def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> Senso
                 data_age_s=round((wall_ns - buffer.end_ns) / NS, 3) if buffer else None,
             )
         )
+    warnings = calibration_warnings((c.id, c.epoch) for c in sensor.channels.values())
     return SensorHealth(
         id=sensor.id,
         role=sensor.settings.role,
         usable=condition.usable,
-        problems=condition.problems(),
+        problems=condition.problems() + warnings,
         channels=channels,
     )
 

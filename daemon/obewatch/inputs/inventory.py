@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -13,6 +14,7 @@ from obewatch.core.text import listed, quoted
 from obewatch.core.times import iso
 from obewatch.errors import InputError
 from obewatch.inputs.metadata import ChannelMetadata, read_inventory
+from obewatch.inputs.stages import is_volts
 from obewatch.inputs.unit_names import g_per, integrations
 
 _UNITS_FLAG = "--units m/s2"
@@ -33,11 +35,8 @@ def is_accelerometer(entry: ChannelMetadata) -> bool:
 def epoch_of(entry: ChannelMetadata, units: str | None = None, advice: str = _UNITS_FLAG) -> Epoch:
     """The calibration that an entry gives, with `units` standing in for its own unit."""
     where = f"{entry.source}: {entry.channel}"
-    if entry.sensitivity is None:
-        raise InputError(
-            f"{where} has no overall sensitivity; export the inventory at the response level"
-        )
-    sensitivity, unit, remark = entry.sensitivity, units or entry.unit, ""
+    stated_gain, warning = _sensitivity(entry, where)
+    sensitivity, unit, remark = stated_gain, units or entry.unit, ""
     factor = g_per(unit)
     if factor is None:
         stated = f"is per {quoted(unit)}, which is not acceleration" if unit else "has no unit"
@@ -56,17 +55,40 @@ def epoch_of(entry: ChannelMetadata, units: str | None = None, advice: str = _UN
         factor = g_per(unit) or factor  # keep the inventory's unit of length, not the override's
         sensitivity /= (math.tau * entry.frequency_hz) ** order
         remark = (
-            f", converted from its {entry.sensitivity:.9g} per {quoted(entry.unit)} at "
+            f", converted from its {stated_gain:.9g} per {quoted(entry.unit)} at "
             f"{entry.frequency_hz:g} Hz because its response is flat to acceleration"
         )
+    source = entry.source if entry.sensitivity else f"the stages in {entry.source}"
     return Epoch(
         g_per_count=factor / sensitivity,
         vertical=entry.vertical,
         rate_hz=entry.rate_hz,
         start_ns=entry.start_ns,
         end_ns=entry.end_ns,
-        origin=f"{sensitivity:.9g} counts per {unit.lower()}, from {entry.source}{remark}",
+        origin=f"{sensitivity:.9g} counts per {unit.lower()}, from {source}{remark}",
+        warning=warning and f"in {entry.source}, {warning}",
     )
+
+
+def _sensitivity(entry: ChannelMetadata, where: str) -> tuple[float, str]:
+    """Counts per unit, and any reason to doubt it. Without an overall value, the stages give it."""
+    stages = entry.stages
+    if entry.sensitivity is None:
+        if stages is None:
+            raise InputError(
+                f"{where} has no overall sensitivity, and no stages that lead to counts; export "
+                "the inventory at the response level, with the sensor and the digitiser"
+            )
+        return stages.product, ""
+    warning = stages.disagreement(entry.sensitivity, entry.unit) if stages else ""
+    # If it equals the product of stages that end in counts, only the unit's name is wrong.
+    if is_volts(entry.output_unit) and (warning or not stages):
+        raise InputError(
+            f"{where}: the sensitivity gives {quoted(entry.output_unit)}, not counts, so it "
+            "leaves out the digitiser; multiply it by the digitiser's counts per volt, and set "
+            "its output unit to COUNTS"
+        )
+    return entry.sensitivity, warning
 
 
 def ordered_epochs(channel: str, epochs: Iterable[Epoch]) -> list[Epoch]:
@@ -89,9 +111,12 @@ def _calibration(
 ) -> Calibration:
     calibration = {}
     for channel, (*earlier, latest) in channels.items():
-        # A flaw in a past epoch leaves that time uncalibrated; it need not stop today's work.
-        usable = [entry for entry in earlier if entry.sensitivity and g_per(units or entry.unit)]
-        epochs = [epoch_of(entry, units, _UNITS_SETTING) for entry in [*usable, latest]]
+        epochs = []
+        for entry in earlier:
+            # A flaw in a past epoch leaves that time uncalibrated; it need not stop today's work.
+            with suppress(InputError):
+                epochs.append(epoch_of(entry, units))
+        epochs.append(epoch_of(latest, units, _UNITS_SETTING))
         calibration[channel] = ordered_epochs(channel, epochs)
     return calibration
 

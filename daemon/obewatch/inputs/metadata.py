@@ -13,10 +13,10 @@ from typing import Any
 from obewatch.core.calibration import BEGINNING_NS, FOREVER_NS
 from obewatch.core.text import as_text, decode, read_bytes, reporting_damage, unreadable
 from obewatch.errors import InputError
+from obewatch.inputs.stages import Stages, response_slope, whole_chain
 
 MAX_INVENTORY_MB = 200
 
-_FLAT_TO_HZ = 20.0
 _VERTICAL_DIP_DEG = 45
 
 
@@ -34,6 +34,8 @@ class ChannelMetadata:
     slope: int | None  # n, if the response rises as f**n all through the band of interest
     dip_deg: float | None
     rate_hz: float | None
+    output_unit: str = ""  # of the sensitivity
+    stages: Stages | None = None
 
     @property
     def vertical(self) -> bool:
@@ -114,19 +116,33 @@ def entries_of(inventory: Any, source: str) -> Iterator[ChannelMetadata]:
         for station in network:
             for channel in station:
                 location = channel.location_code.strip().replace("--", "")
-                overall = getattr(channel.response, "instrument_sensitivity", None)
-                yield ChannelMetadata(
-                    channel=f"{network.code}.{station.code}.{location}.{channel.code}",
-                    source=source,
-                    start_ns=_time_ns(channel.start_date, BEGINNING_NS),
-                    end_ns=_time_ns(channel.end_date, FOREVER_NS),
-                    sensitivity=_number(overall and overall.value) or None,
-                    unit=((overall and overall.input_units) or "").strip(),
-                    frequency_hz=_number(overall and overall.frequency) or None,
-                    slope=_response_slope(getattr(channel.response, "response_stages", [])),
-                    dip_deg=_number(channel.dip),
-                    rate_hz=_number(channel.sample_rate) or None,
-                )
+                name = f"{network.code}.{station.code}.{location}.{channel.code}"
+                yield _entry(name, channel, source)
+
+
+def _entry(name: str, channel: Any, source: str) -> ChannelMetadata:
+    overall = getattr(channel.response, "instrument_sensitivity", None)
+    listed_stages = getattr(channel.response, "response_stages", [])
+    sensitivity = _number(overall and overall.value) or None
+    unit = ((overall and overall.input_units) or "").strip()
+    frequency_hz = _number(overall and overall.frequency) or None
+    stages = whole_chain(listed_stages, frequency_hz)
+    if stages and sensitivity is None:
+        unit, frequency_hz = stages.unit, stages.frequency_hz
+    return ChannelMetadata(
+        channel=name,
+        source=source,
+        start_ns=_time_ns(channel.start_date, BEGINNING_NS),
+        end_ns=_time_ns(channel.end_date, FOREVER_NS),
+        sensitivity=sensitivity,
+        unit=unit,
+        frequency_hz=frequency_hz,
+        slope=response_slope(listed_stages),
+        dip_deg=_number(channel.dip),
+        rate_hz=_number(channel.sample_rate) or None,
+        output_unit=((overall and overall.output_units) or "").strip(),
+        stages=stages,
+    )
 
 
 def _time_ns(time: Any, default_ns: int) -> int:
@@ -136,14 +152,3 @@ def _time_ns(time: Any, default_ns: int) -> int:
 
 def _number(value: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
-
-
-def _response_slope(stages: list[Any]) -> int | None:
-    analogue = [s for s in stages if "LAPLACE" in getattr(s, "pz_transfer_function_type", "")]
-    slope = 0
-    for stage in analogue:
-        per_hz = 1 if "HERTZ" in stage.pz_transfer_function_type else math.tau
-        if any(0 < abs(root) < _FLAT_TO_HZ * per_hz for root in [*stage.poles, *stage.zeros]):
-            return None
-        slope += sum(zero == 0 for zero in stage.zeros) - sum(pole == 0 for pole in stage.poles)
-    return slope if analogue else None

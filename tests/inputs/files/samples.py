@@ -131,5 +131,16 @@ def per(unit, factor=1.0):
     def change(channel):
         channel.response.instrument_sensitivity.input_units = unit
         channel.response.instrument_sensitivity.value *= factor
+        channel.response.response_stages[0].input_units = unit
+        channel.response.response_stages[0].stage_gain *= factor
+
+    return change
+
+
+def overall(factor):
+    """A change of the overall sensitivity that leaves the stages as they were."""
+
+    def change(channel):
+        channel.response.instrument_sensitivity.value *= factor
 
     return change

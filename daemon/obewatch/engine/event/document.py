@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from obewatch.core.calibration import calibration_warnings
 from obewatch.core.messages import (
     Check,
     Comparison,
@@ -58,6 +59,7 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
         end=to_datetime(window.stop_s * NS),
         samples=snapshot.samples,
         sensors=sensors,
+        notes=calibration_warnings((c.id, c.epoch) for s in snapshot.sensors for c in s.components),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from obewatch.core.calibration import Epoch
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import TESTS, Test
@@ -32,6 +33,7 @@ class ComponentResult:
     fault_spans: Sequence[FaultSpan] = ()
     filter_state: FilterState | None = None
     motion: Motion | None = None
+    epoch: Epoch | None = None  # the calibration last used
 
     @property
     def samples(self) -> int:
@@ -87,6 +89,7 @@ class ChannelTotals:
         return ComponentResult(
             id=channel.id,
             vertical=channel.epoch.vertical,
+            epoch=channel.epoch,
             limits=main.limits,
             rate_hz=main.rate_hz,
             total=total,
