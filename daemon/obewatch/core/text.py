@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CONTROL_NAMES = {"\t": "tab", "\n": "line break", "\r": "line break"}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -114,6 +116,16 @@ def read_text(path: Path, limit_mb: int, what: str) -> str:
 def one_line(text: str) -> str:
     """The text with a space in place of each line break or control code."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def invisible_character(text: str) -> str | None:
+    """Name the first character that an editor would not show, and say what to do about it."""
+    for place, letter in enumerate(text, 1):
+        if not letter.isprintable():
+            name = _CONTROL_NAMES.get(letter) or unicodedata.name(letter, "control code").lower()
+            advice = "type a plain space instead, or delete it" if letter.isspace() else "delete it"
+            return f"character {place} is U+{ord(letter):04X} ({name}); {advice}"
+    return None
 
 
 def quoted(text: str, width: int = 40) -> str:

@@ -109,3 +109,19 @@ def test_a_counts_per_g_site_loads_without_the_heavy_libraries(site):
     )
     done = subprocess.run([sys.executable, "-c", script, site], capture_output=True, text=True)
     assert done.stdout == "set()\n", done.stderr
+
+
+@pytest.mark.parametrize(
+    ("right", "typed", "message"),
+    [
+        ("월성 1", "월성\xa01", r"site.name: character 3 is U\+00A0 \(no-break space\); type a"),
+        ('"main"', '"main\u200b"', r"name: character 5 is U\+200B \(zero width space\); delete"),
+        ('"epri"', '"\u200eepri"', r"obe.rule: character 1 is U\+200E \(left-to-right mark\)"),
+        ("GYJ.", "GYJ\xad.", r"id: character 7 is U\+00AD \(soft hyphen\)"),
+        (":18000", ":\u202f18000", r"address: character 11 is U\+202F"),
+        ("role =", "role\ufeff =", r"line 18: character 5 is U\+FEFF"),
+    ],
+)
+def test_an_invisible_character_is_named(site, right, typed, message):
+    with pytest.raises(InputError, match=message):
+        load_config(write(site, SITE.replace(right, typed)))

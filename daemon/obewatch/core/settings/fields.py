@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
+from obewatch.core.text import invisible_character
 from obewatch.errors import InputError
 
 
@@ -30,7 +31,9 @@ def _address(address: str) -> str:
 
 
 def _name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 64:
+    if found := invisible_character(name):
+        raise ValueError(found)
+    if not name.strip() or len(name) > 64:
         raise ValueError("a name takes 1 to 64 printable characters")
     return name
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from obewatch.core.settings.site import Config
-from obewatch.core.text import quoted
+from obewatch.core.text import invisible_character, quoted
 from obewatch.errors import InputError
 
 Key = tuple[str | int, ...]
@@ -110,6 +110,8 @@ def syntax_mistake(error: Exception, text: str) -> str:
     value = setting[2] if setting else ""
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Cannot mutate")):
         advice = "it is set twice; keep one (sources and sensors take double brackets, [[sensors]])"
+    elif unseen := invisible_character(line.partition("#")[0].replace("\t", " ")):
+        advice = unseen
     elif re.search("[“”‘’]", line.partition("#")[0]):
         advice = 'these are typographic quotes; use plain ones (")'
     elif "\\" in value:
@@ -198,7 +200,10 @@ def explain(failure: ValidationError, document: dict[str, Any]) -> Mistake:
     error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     key, kind, context = _key_in(document, error), error["type"], error.get("ctx", {})
     section, given = _section_at(key), _offending_value(key, error["input"])
-    if kind == "extra_forbidden":
+    typed = key[-1] if kind == "extra_forbidden" else error["input"]
+    if isinstance(typed, str) and (unseen := invisible_character(typed)):
+        advice = unseen  # in any other message, the text would look right
+    elif kind == "extra_forbidden":
         advice = _unknown_key(key)
     elif kind == "value_error":
         return Mistake.within(key, str(context["error"]))
