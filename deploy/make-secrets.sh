@@ -28,8 +28,9 @@ make_secret grafana-admin
 
 trap 'rm -f secrets/draft' EXIT
 tr -d '\r' < mosquitto/acl | sed -n 's/^user  *//p' | while read -r user; do
-    make_secret "mqtt-$user"
-    printf '%s:%s\n' "$user" "$(cat "secrets/mqtt-$user")"
+    secret="mqtt-${user%-drill}"  # a daemon's drills use its password
+    make_secret "$secret"
+    printf '%s:%s\n' "$user" "$(cat "secrets/$secret")"
 done > secrets/draft
 chmod 600 secrets/draft
 hash_passwords draft

@@ -7,7 +7,7 @@ global:
 
 route:
   receiver: maintenance
-  # Without `occurrence`, a second earthquake would wait for group_interval.
+  # Without `occurrence`, a second earthquake or an alarm that comes back would wait for group_interval.
   group_by: [alertname, site, via, occurrence, run]
   group_wait: 30s
   group_interval: 1m

@@ -13,7 +13,9 @@ import paho.mqtt.client as paho
 import pytest
 import yaml
 
+from obewatch.cli._probe import _broker as probe_broker
 from obewatch.inputs.site_file.loader import load_config
+from tests.outputs.mqtt.rig import publishing
 from tests.outputs.paging.rig import serving
 from tests.support import quakes
 from tests.support.broker import Subscriber
@@ -50,9 +52,9 @@ def mosquitto(stack):
         yield port
 
 
-def subscriber(stack, port, user):
+def subscriber(stack, port, user, **options):
     password = (stack / f"secrets/mqtt-{user}").read_text()
-    return Subscriber(port, prepare=lambda client: client.username_pw_set(user, password))
+    return Subscriber(port, prepare=lambda each: each.username_pw_set(user, password), **options)
 
 
 def publish(stack, port, user, topic, password=None):
@@ -84,6 +86,22 @@ def test_each_user_can_say_only_what_is_its_own(stack, mosquitto):
     ]:
         assert publish(stack, mosquitto, user, topic) == refusal
     assert publish(stack, mosquitto, "plant-a", "obewatch/plant/a/obe", "mistyped")
+
+
+async def test_no_other_client_throws_the_daemon_off(stack, mosquitto, tmp_path):
+    text = (stack / "obewatch/site.toml").read_text().replace("/run/secrets/", f"{stack}/secrets/")
+    mqtt = tomllib.loads(text)["mqtt"] | {"host": "127.0.0.1", "port": mosquitto}
+    async with publishing(tmp_path, **mqtt) as daemon:
+        for client_id in ("obewatch/plant/a/", "plant-a"):
+            subscriber(stack, mosquitto, "control-room", client_id=client_id).close()
+        async with publishing(tmp_path / "drill", drill=True, **mqtt) as drill:
+            drill.raise_blind()
+            await drill.settle()
+        config = daemon.monitor.config
+        assert (await probe_broker(config, config.mqtt))[1] is None
+        daemon.raise_blind()
+        await daemon.settle()
+        assert daemon.publisher.connections == 1
 
 
 def health_check(port):

@@ -62,6 +62,8 @@ def test_an_event_too_large_for_the_broker_is_shortened_and_holds_nothing_up(
     assert (document["verdict"], len(document["sensors"])) == ("exceeded", sensors)
     assert document["notes"][-1].startswith("Shortened")
     heard.wait("alarm", kind="blind")
+    assert site.metric("mqtt_connections_total") == 1
+    assert heard.all("alarm", kind="broker_down") == []
 
 
 async def test_a_broker_that_ignores_mqtt_5_is_spoken_to_in_3():

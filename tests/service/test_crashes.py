@@ -66,7 +66,7 @@ def test_the_latch_outlives_events_and_restarts_until_it_is_reset(site, heard):
     heard.wait("event", count=2, open=False)
     assert site.stop() == 0
     site.start()
-    heard.wait("status", count=2, online=True)
+    heard.wait_for_connections(2)
     assert heard.states() == ["normal", "pending", "exceeded"]
     assert heard.all("obe")[-1]["event_id"] == first["event_id"]
     assert len(heard.all("event", open=False)) == 2  # resuming has said nothing twice
@@ -78,7 +78,7 @@ def test_the_latch_outlives_events_and_restarts_until_it_is_reset(site, heard):
     assert (action["by"], action["reason"]) == ("shift lead", "inspected")
     site.kill()  # at once: a reset that has been answered is on disk
     site.start()
-    heard.wait("status", count=3, online=True)
+    heard.wait_for_connections(3)
     assert heard.states()[3:] == ["normal"]
 
 
@@ -131,7 +131,7 @@ def test_a_verdict_that_never_reached_the_disk_is_taken_back_from_the_broker(sit
     site.kill()
     site.feed.forget()
     site.start()
-    heard.wait("status", count=3, online=True)
+    heard.wait_for_connections(3)
     assert heard.states() == ["normal", "pending", "exceeded"]
     assert site.metric("alarm_active", subject=event_id) == 1
 

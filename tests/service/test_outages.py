@@ -38,7 +38,7 @@ def test_silence_is_blind_and_data_end_it(site, heard):
 
     site.stop()
     site.start()  # and a restart does not make it see
-    heard.wait("status", count=2, online=True)
+    heard.wait_for_connections(2)
     assert heard.states() == ["normal", "blind"]
     keep_fed(site, quakes.in_order(quakes.quiet(3000, 10)), lambda: len(heard.states()) == 3)
     assert heard.states()[2] == "normal"

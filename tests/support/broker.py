@@ -44,10 +44,10 @@ class Heard(NamedTuple):
 
 
 class Subscriber:
-    def __init__(self, port, topic="obewatch/#", prepare=lambda client: None):
+    def __init__(self, port, topic="obewatch/#", prepare=lambda client: None, client_id=None):
         self.heard, subscribed = [], []
         self._client = client = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False
+            paho.CallbackAPIVersion.VERSION2, client_id or uuid.uuid4().hex, clean_session=False
         )
         client.on_connect = lambda *_: client.subscribe(topic, 1)
         client.on_subscribe = lambda *_: subscribed.append(True)
@@ -76,6 +76,14 @@ class Subscriber:
     def wait(self, topic, /, count=1, **fields):
         """The `count`th such payload, once it has come."""
         return wait_for(lambda: self.all(topic, **fields)[count - 1 :], f"{topic} with {fields}")[0]
+
+    def wait_for_connections(self, count):
+        """Until daemons have announced this many."""
+
+        def made():
+            return {status["connected_at"] for status in self.all("status", online=True)}
+
+        wait_for(lambda: len(made()) >= count, f"{count} connections")
 
     def states(self):
         """The OBE states in order, without repeats."""

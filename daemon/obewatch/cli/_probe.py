@@ -118,6 +118,7 @@ async def _broker(config: Config, settings: Mqtt) -> Line:
     place = f"broker at {settings.host}:{settings.port}"
     origin = Origin(site=config.site.name, instance=config.site.instance, drill=False)
     topic, body = topic_prefix(origin) + "probe", json.dumps({"schema": 1, **origin})
+    settings = settings.beside_the_daemon()
     try:
         async with connect(settings) as link, asyncio.timeout(settings.keepalive_s):
             refusal = await link.deliver(topic, body)

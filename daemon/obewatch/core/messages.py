@@ -309,6 +309,14 @@ class Status(Message):
     instance: str
     online: bool
     version: str
+    time: AwareDatetime | None = Field(default=None, description="When it was sent, if online.")
+    valid_until: AwareDatetime | None = Field(
+        default=None, description="After this time, it and the retained `obe` are stale."
+    )
+    connected_at: AwareDatetime | None = Field(
+        default=None, description="The same in every repeat over one connection."
+    )
+    state: ObeStateName | None = Field(default=None, description="The OBE state at `time`.")
 
 
 class SelfTestCheck(Model):

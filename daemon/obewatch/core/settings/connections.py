@@ -42,6 +42,9 @@ class Secured(Section):
         key, path = "ca_file", self.ca_file
         try:
             context = ssl.create_default_context(cafile=self.ca_file)
+            # From Python 3.13 this flag refuses an authority without a key usage, such as one made
+            # as Mosquitto's manual shows. The chain, the dates and the name are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             if self.cert_file:
                 key, path = "cert_file", self.cert_file
                 context.load_cert_chain(self.cert_file, self.key_file, password="")
@@ -104,6 +107,11 @@ class Mqtt(Secured):
     port: Annotated[int, Field(ge=1, le=65535)] = 1883
     protocol: Literal["auto", 3, 5] = "auto"
     keepalive_s: Annotated[int, Field(ge=2, le=600)] = 10
+    drill_username: Annotated[str, Field(min_length=1)] | None = None
+
+    def beside_the_daemon(self) -> Self:
+        """For a drill or a probe, which a broker that allows a login one connection tells apart."""
+        return self.model_copy(update={"username": self.drill_username or self.username})
 
 
 def _host_name(name: str) -> str:

@@ -6,7 +6,7 @@ import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -21,7 +21,7 @@ _Result = TypeVar("_Result")
 
 _V5_TIMEOUT_S = 2.0  # some brokers never answer a version that they do not know
 _HEADER_BYTES = 10
-_UNSUPPORTED_VERSION = 0x84
+_UNSPECIFIED_ERROR, _UNSUPPORTED_VERSION, _PACKET_TOO_LARGE = 0x80, 0x84, 0x95
 _NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 _CORK = getattr(socket, "TCP_CORK", 4)  # TCP_NOPUSH, where it is not Linux
 
@@ -81,6 +81,9 @@ class Connection(aiomqtt.Client):
         self._awaited: dict[int, tuple[str, Answer | None]] = {}
         self._largest: int | None = None
         self._sending = False
+        self._said_too_large = False
+        self._parse_puback = self._client._handle_pubackcomp
+        self._client._handle_pubackcomp = self._read_puback  # type: ignore[assignment]
         self._disconnected.add_done_callback(lambda end: end.cancelled() or end.exception())
 
     @property
@@ -144,10 +147,31 @@ class Connection(aiomqtt.Client):
         except TimeoutError:
             raise aiomqtt.MqttError("the broker does not answer") from None
 
+    async def unless_lost(self, work: Awaitable[object]) -> None:
+        """aiomqtt would wait out its timeout for the answer of a broker that has hung up."""
+        task = asyncio.ensure_future(work)
+        try:
+            either: list[asyncio.Future[Any]] = [task, self._disconnected]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+            if not task.done():
+                raise aiomqtt.MqttError("the broker closed the connection")
+            task.result()
+        finally:
+            task.cancel()
+
+    def _read_puback(self, command: Literal["PUBACK", "PUBCOMP"]) -> int:
+        """Mosquitto answers 0x95, which MQTT does not allow here, so paho would drop the link."""
+        packet = self._client._in_packet["packet"]  # the message's id, then the reason
+        self._said_too_large = len(packet) > 2 and packet[2] == _PACKET_TOO_LARGE
+        if self._said_too_large:
+            packet[2] = _UNSPECIFIED_ERROR
+        return self._parse_puback(command)
+
     def _on_publish(self, client: Any, userdata: Any, mid: int, *more: Any) -> None:
         super()._on_publish(client, userdata, mid, *more)
         if awaited := self._awaited.pop(mid, None):
-            self._answered(*awaited, str(more[0]) if more[0].is_failure else None)
+            reason = TOO_LARGE if self._said_too_large else str(more[0])
+            self._answered(*awaited, reason if more[0].is_failure else None)
 
     def _answered(self, topic: str, answer: Answer | None, refusal: str | None) -> None:
         if refusal:

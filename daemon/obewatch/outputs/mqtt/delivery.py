@@ -43,6 +43,7 @@ class Delivery:
             while refusal := await self._send(link, message, steps):
                 if refusal == TOO_LARGE and message.kind == "event" and steps < 2:
                     steps += 1
+                    link.refused.pop(self._prefix + message.kind, None)  # no cause for an alarm
                 else:
                     await asyncio.sleep(RETRY_S)
             self._outbox.done(message)

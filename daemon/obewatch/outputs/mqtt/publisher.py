@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from contextlib import suppress
+from datetime import timedelta
 from functools import partial
 from typing import NoReturn
 
@@ -11,6 +12,7 @@ import aiomqtt
 from pydantic import ValidationError
 
 from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.clock import now
 from obewatch.core.messages import Alarm, EventDocument, Health, Obe, Origin, Status
 from obewatch.core.settings.connections import Mqtt
 from obewatch.errors import InputError
@@ -23,6 +25,8 @@ from obewatch.version import __version__
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 RETAINED_WAIT_S = 0.5
 ANSWER_S = 2.0
+READ_BACK_TRIES = 2
+VALID_KEEPALIVES = 3  # `status` is repeated at each, so one or two may be late
 STEADY_S, MAX_BRIEF = 5.0, 3  # this many short-lived connections in a row count as no link
 
 _RESERVED = str.maketrans({c: f"%{ord(c):02X}" for c in "%/+#"})
@@ -43,16 +47,21 @@ class Publisher(Output):
 
     def __init__(self, monitor: Monitor, settings: Mqtt) -> None:
         self.connections = 0
+        if monitor.origin["drill"]:
+            settings = settings.beside_the_daemon()
         self._monitor, self._settings, self._outbox = monitor, settings, monitor.stores.outbox
         self._prefix, self._retain = topic_prefix(monitor.origin), not monitor.origin["drill"]
         self._address = f"{settings.host}:{settings.port}"
+        offline = Status(**monitor.origin, online=False, version=__version__)
+        self._offline = offline.model_dump_json()
         self._link: Connection | None = None
         self._health: Health | None = None
         self._delivery = Delivery(self._outbox, self._prefix)
-        self._began_s, self._brief = 0.0, 0
+        self._began_s, self._brief, self._connected_at = 0.0, 0, now()
         # The broker may hold a verdict that missed the disk. That is so even after a clean stop,
         # because a later run may have found the disk full.
-        self._must_read_back = monitor.uptime.crashed or monitor.uptime.down_since_ns is not None
+        ran_before = monitor.uptime.crashed or monitor.uptime.down_since_ns is not None
+        self._read_backs_left = READ_BACK_TRIES if ran_before else 0
         monitor.health.links[AlarmKind.BROKER_DOWN, None] = self
 
     @property
@@ -80,7 +89,7 @@ class Publisher(Output):
 
     async def run(self) -> NoReturn:
         delay_s, last_error = FIRST_RETRY_S, None
-        will = aiomqtt.Will(self._prefix + "status", self._status(online=False), 1, self._retain)
+        will = aiomqtt.Will(self._prefix + "status", self._offline, 1, self._retain)
         while True:
             try:
                 # With one client id, a half-dead connection's will cannot come after the new one.
@@ -102,6 +111,7 @@ class Publisher(Output):
             if self._link:
                 payload, answer = news.model_dump_json(), partial(self._answered, news)
                 self._link.send(self._prefix + "obe", payload, 1, self._retain, answer)
+                self._send_status(self._link, news)
         elif isinstance(news, Alarm):
             if news.drill:  # a display may show nothing but the text
                 news = news.model_copy(update={"text": f"DRILL: {news.text}"})
@@ -123,20 +133,32 @@ class Publisher(Output):
         if refusal is None:
             self._monitor.dispatcher.send(Delivered(ROUTE, obe))
 
-    def _status(self, *, online: bool) -> str:
-        return Status(**self._monitor.origin, online=online, version=__version__).model_dump_json()
+    def _send_status(self, link: Connection, obe: Obe) -> None:
+        """A broker can keep `online` with no will to follow, so the payload says when it lapses."""
+        time = now()
+        status = Status(
+            **self._monitor.origin,
+            online=True,
+            version=__version__,
+            time=time,
+            valid_until=time + timedelta(seconds=VALID_KEEPALIVES * self._settings.keepalive_s),
+            connected_at=self._connected_at,
+            state=obe.state,
+        )
+        link.send(self._prefix + "status", status.model_dump_json(), 1, self._retain)
 
     async def _serve(self, link: Connection) -> None:
-        if self._must_read_back and self._monitor.obe.state != "exceeded":
-            await self._read_retained(link)
-        self._link, self._must_read_back, status = link, False, self._prefix + "status"
+        if self._read_backs_left and self._monitor.obe.state != "exceeded":
+            await self._read_back(link)
+        self._link, self._read_backs_left, self._connected_at = link, 0, now()
         self.connections, self._began_s = self.connections + 1, time.monotonic()
         try:
-            self._publish_state(link)
+            self._publish_state()
             log.info("connected to the MQTT broker %s", self._address)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._delivery.run(link))
                 tasks.create_task(self._retry_refused(link))
+                tasks.create_task(self._repeat_status(link))
                 async for _ in link.messages:  # ends with an error as soon as the link does
                     pass
         finally:
@@ -144,8 +166,22 @@ class Publisher(Output):
             self._brief = self._brief + 1 if time.monotonic() - self._began_s < STEADY_S else 0
             # The broker sends no will after a DISCONNECT, and aiomqtt always sends one.
             with suppress(aiomqtt.MqttError):
-                offline = self._status(online=False)
-                await link.publish(status, offline, 1, self._retain, timeout=ANSWER_S)
+                status = self._prefix + "status"
+                await link.publish(status, self._offline, 1, self._retain, timeout=ANSWER_S)
+
+    async def _read_back(self, link: Connection) -> None:
+        """Some brokers hang up on a login that may not subscribe. It must still get to publish."""
+        self._read_backs_left -= 1
+        try:
+            await link.unless_lost(self._read_retained(link))
+        except aiomqtt.MqttError:
+            if not self._read_backs_left:
+                log.warning(
+                    "the MQTT broker does not let us subscribe to %sobe, so a verdict that missed "
+                    "the disk cannot be read back; publishing without it",
+                    self._prefix,
+                )
+            raise
 
     async def _read_retained(self, link: Connection) -> None:
         await link.subscribe(self._prefix + "obe", timeout=ANSWER_S)
@@ -155,14 +191,18 @@ class Publisher(Output):
                 self._monitor.events.adopt(retained)
         await link.unsubscribe(self._prefix + "obe", timeout=ANSWER_S)
 
-    def _publish_state(self, link: Connection) -> None:
+    def _publish_state(self) -> None:
         self.hear(self._monitor.obe)
-        link.send(self._prefix + "status", self._status(online=True), 1, self._retain)
         self.hear(self._health)
+
+    async def _repeat_status(self, link: Connection) -> NoReturn:
+        while True:
+            await asyncio.sleep(self._settings.keepalive_s)
+            self._send_status(link, self._monitor.obe)
 
     async def _retry_refused(self, link: Connection) -> NoReturn:
         """The broker's ACL may be corrected while the connection stays up."""
         while True:
             await asyncio.sleep(RETRY_S)
             if link.refused.keys() & {self._prefix + "obe", self._prefix + "status"}:
-                self._publish_state(link)
+                self._publish_state()
