@@ -1,19 +1,43 @@
 """The command line. Each public module here is one command.
 
-Each defines a function `command`. It imports slow libraries inside its functions,
-so that `--help` stays quick.
+Each defines a function `command`, and has a place in `GROUPS`. It imports slow libraries inside
+its functions, so that `--help` stays quick.
 """
 
 import importlib
 import io
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from obewatch.errors import InputError, ObewatchError
 from obewatch.version import __version__
+
+# The headings of `--help`, and the commands under each.
+GROUPS = {
+    "Set up and run a site": ("init", "check-config", "run"),
+    "Operate a running site": ("alarms", "ack", "shelve", "reset", "events"),
+    "Test and rehearse": ("demo", "drill", "test-page", "self-test", "replay"),
+    "Study records and ground motion": ("analyze", "predict", "simulate", "hazard", "study"),
+    "Write programs against it": ("schemas",),
+}
+
+
+class _GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List each command with its help's whole first paragraph, which Click would cut short."""
+        width = max(map(len, self.commands))
+        for heading, names in GROUPS.items():
+            rows = [
+                (name.ljust(width), (self.commands[name].help or "").partition("\n\n")[0])
+                for name in names
+                if name in self.commands
+            ]
+            with formatter.section(heading):
+                formatter.write_dl(rows)
 
 
 def _show_version(wanted: bool) -> None:
@@ -34,6 +58,7 @@ def _global_options(
 def build_app(only: str | None = None) -> typer.Typer:
     """The whole command line, or just the command named by `only` if there is one."""
     app = typer.Typer(
+        cls=_GroupedCommands,
         callback=_global_options,
         no_args_is_help=True,
         add_completion=False,
