@@ -37,7 +37,7 @@ def keys_of(model):
 
 def test_every_setting_is_in_the_example_and_in_the_manual():
     example = (ROOT / "config/plant.toml").read_text()
-    manual = page("configuration") + page("seedlink") + page("paging")
+    manual = page("configuration") + page("seedlink") + page("paging") + page("modbus")
     for key in set(keys_of(Config)):
         assert re.search(rf"\b{key}( =|\]|\.)", example), key
         assert re.search(rf"[`\[.]{key}[`\].]", manual), key

@@ -1,5 +1,6 @@
 """`obewatch check-config`: validate a site file, and optionally test its connections."""
 
+import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ import typer
 
 from obewatch.cli._printing import warn
 from obewatch.cli._site import load_site
+from obewatch.errors import InputError
 
 
 def command(
@@ -15,11 +17,23 @@ def command(
     probe: Annotated[
         bool, typer.Option("--probe", help="Also connect to each source and the broker.")
     ] = False,
+    modbus_map: Annotated[
+        bool, typer.Option("--modbus-map", help="Print only the Modbus register map, as CSV.")
+    ] = False,
 ) -> None:
     """Check a site file as `run` would. With --probe, exits 1 if something does not answer."""
     from obewatch.core.calibration import calibration_warnings, epoch_at
 
+    if probe and modbus_map:
+        raise InputError("give --probe or --modbus-map, not both")
     config, calibration = load_site(path)
+    if modbus_map:
+        from obewatch.outputs.modbus.layout import map_csv
+
+        sys.stdout.buffer.write(map_csv(config).encode())  # UTF-8, whatever the locale
+        if not config.modbus:
+            warn([f"the daemon will not serve this map until {path} has a [modbus] section"])
+        return
     warnings = calibration_warnings(
         (channel, epoch_at(epochs, time.time_ns()) or epochs[-1])
         for each in calibration.values()
@@ -33,6 +47,8 @@ def command(
     print(f"  sources  {', '.join(source.address for source in config.sources)}")
     print(f"  broker   {f'{config.mqtt.host}:{config.mqtt.port}' if config.mqtt else 'none'}")
     print(f"  http     {config.http.listen}")
+    if config.modbus:
+        print(f"  modbus   {config.modbus.listen}")
     print(f"  data     {config.site.data_dir}")
     warn(warnings)
     if probe:

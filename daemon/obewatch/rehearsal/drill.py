@@ -54,7 +54,8 @@ class Drill:
             folder = Path(name)
             site = self.config.site.model_copy(update={"data_dir": folder})
             http = Http(listen=self.listen, allowed_hosts=self.config.http.allowed_hosts)
-            update = {"site": site, "http": http}
+            # A control system cannot tell a drill from an earthquake, so a drill has no Modbus.
+            update = {"site": site, "http": http, "modbus": None}
             async with runner.daemon(self.config.model_copy(update=update), drill=True) as daemon:
                 monitor, web = daemon.monitor, daemon.output(WebServer)
                 self.say(f"Dashboard: http://{web.address}/#token={web.token}")

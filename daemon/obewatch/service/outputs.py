@@ -17,5 +17,9 @@ def outputs_for(monitor: Monitor) -> Iterator[Output]:
         yield Publisher(monitor, config.mqtt)
     yield Pager(monitor)
     yield WebServer(monitor)
+    if config.modbus:
+        from obewatch.outputs.modbus.server import ModbusServer  # pymodbus loads only if it is used
+
+        yield ModbusServer(monitor, config.modbus)
     yield StatusLine()
     yield AlarmLog()

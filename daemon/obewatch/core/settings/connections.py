@@ -1,4 +1,4 @@
-"""Settings for what the daemon talks to: SeedLink servers, the broker and HTTP clients."""
+"""Settings for what the daemon talks to: SeedLink servers, the broker, and its own clients."""
 
 import re
 import ssl
@@ -119,6 +119,12 @@ def _host_name(name: str) -> str:
     if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", name):
         raise ValueError('write a name alone, as "obe.plant.example": no scheme, port or wildcard')
     return name.lower().removesuffix(".").encode("idna").decode()
+
+
+class Modbus(Section):
+    listen: Address = "127.0.0.1:5020"
+    max_clients: Annotated[int, Field(ge=1, le=64)] = 16
+    idle_timeout_s: Annotated[float, Field(gt=0, le=3600)] = 60.0
 
 
 class Http(Section):

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
-from obewatch.core.settings.connections import Http, Mqtt, Source
+from obewatch.core.settings.connections import Http, Modbus, Mqtt, Source
 from obewatch.core.settings.fields import Location, Name, Positive, Section
 from obewatch.core.settings.obe import Advisory, Events, ObeSettings, SpectrumTable
 from obewatch.core.settings.paging import Paging
@@ -103,6 +103,7 @@ class Config(Section):
     sensors: list[SensorSettings] = Field(default_factory=list, max_length=MAX_SENSORS)
     mqtt: Mqtt | None = None
     http: Http = Http()
+    modbus: Modbus | None = None
     paging: Paging = Paging()
     log: Log = Log()
 
@@ -123,6 +124,8 @@ class Config(Section):
                 f"obe.votes_needed: {self.obe.votes_needed} needed, but {voters} free-field "
                 "sensors can vote; lower it or add free-field sensors"
             )
+        if self.modbus and self.modbus.listen == self.http.listen and self.http.listen[-2:] != ":0":
+            raise ValueError("modbus.listen: http.listen has this address; choose another port")
         ceiling = min(self.obe.cav_gate_g, self.obe.design_pga_g / 4)
         triggers_g = {"events": self.events.trigger_g} | {
             f"sensors[{number}]": sensor.trigger_g

@@ -1,0 +1,1 @@
+"""Modbus TCP, read only, for the plant's control system."""
