@@ -1,14 +1,17 @@
 """A sensor's sliding window, as messages stamped with the time that the caller gives."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
 from obewatch.core.messages import Live, Measures, Origin, Trace, Traces
+from obewatch.core.settings.obe import TestName
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
+from obewatch.criteria.rules import Test
 from obewatch.engine.channel.buffer import ChannelBuffer
-from obewatch.engine.channel.state import NEVER, PSA
+from obewatch.engine.channel.state import CAV, NEVER, PGA, PSA
 from obewatch.engine.event.document import describe_jma, live_measures
 from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.sensor import Sensor
@@ -42,6 +45,19 @@ def measures(
         vertical = sensor.channels[name].epoch.vertical
         components.append(Measures(id=name, vertical=vertical, **found))
     return components
+
+
+def ratios(sensor: Sensor, tests: Sequence[Test]) -> dict[TestName, float]:
+    """Each test's value over its limit, on the component that does worst. Empty without data."""
+    buffers, worst = _buffers(sensor).values(), dict[TestName, float]()
+    stop_s = -(-max((buffer.summed_ns for buffer in buffers), default=0) // NS)
+    for buffer in buffers:
+        total = np.zeros(PSA + len(buffer.limits.frequency_hz))
+        buffer.fold(total, stop_s - WINDOW_S, stop_s)
+        for test in tests:
+            value, limit, _ = buffer.limits.compare(test, total[PGA], total[CAV], total[PSA:])
+            worst[test.name] = max(value / limit, worst.get(test.name, 0))
+    return worst
 
 
 def traces(sensor: Sensor, origin: Origin, time: datetime, points: int) -> Traces | None:

@@ -1,10 +1,13 @@
 """Keeps each sensor's sliding window current, a sensor at a time between packets."""
 
 import asyncio
+from collections.abc import Sequence
 from typing import NoReturn
 
 from obewatch.core.clock import now
 from obewatch.core.messages import Jma, Live, Origin, Traces
+from obewatch.core.settings.obe import TestName
+from obewatch.criteria.rules import Test
 from obewatch.engine import window
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.reasons import advisories
@@ -28,6 +31,9 @@ class SlidingWindows:
         return window.live(
             self._engine.sensors[sensor_id], self._origin, now(), with_spectra=with_spectra
         )
+
+    def ratios(self, sensor_id: str, tests: Sequence[Test]) -> dict[TestName, float]:
+        return window.ratios(self._engine.sensors[sensor_id], tests)
 
     def traces(self, sensor_id: str, points: int) -> Traces | None:
         return window.traces(self._engine.sensors[sensor_id], self._origin, now(), points)

@@ -9,6 +9,7 @@ OFFLINE = [
     "--disable-sync",
     "--disable-quic",
 ]
+AS_ON_A_DESKTOP = "--autoplay-policy=document-user-activation-required"
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def browser():
     chromium = program("chromium", "chromium-browser")
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield playwright.chromium.launch(executable_path=chromium, args=[*OFFLINE, AS_ON_A_DESKTOP])
 
 
 @pytest.fixture
@@ -42,13 +43,14 @@ def visit(browser):
     """Opens a page. It fails the test if it throws, breaks its policy, or looks elsewhere."""
     contexts, complaints = [], []
 
-    def open_page(plant, rest="/", size=(1600, 900), **options):
+    def open_page(plant, rest="/", size=(1600, 900), script="", **options):
         viewport = {"width": size[0], "height": size[1]}
         contexts.append(browser.new_context(viewport=viewport, **options))
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: complaints.append(error.stack))
         page.on("console", lambda line: "Policy" in line.text and complaints.append(line.text))
         page.on("request", lambda r: r.url.startswith(plant.url) or complaints.append(r.url))
+        page.add_init_script(script)
         page.goto(plant.url + rest)
         return page
 

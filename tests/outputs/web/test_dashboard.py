@@ -6,6 +6,7 @@ import sys
 
 from playwright.sync_api import expect
 
+from tests.outputs.web.page import COLOURS, confirm, headline, press
 from tests.outputs.web.rig import BASE, FIELD, STRONG, WEAK, plant_in
 from tests.support.needs import wait_for
 
@@ -29,26 +30,6 @@ signal.signal(signal.SIGUSR1, lambda *_: setattr(daemon, "TICK_S", 3600))
 sys.argv = sys.argv[3:]
 main()
 """
-
-# Every colour in use on the page that is not a grey.
-COLOURS = """() => [...new Set([...document.querySelectorAll("body, body *")]
-  .map((element) => getComputedStyle(element))
-  .flatMap((style) => [style.color, style.backgroundColor, style.fill, style.stroke]))]
-  .filter((colour) => new Set(colour.match(/[\\d.]+/g)?.slice(0, 3)).size > 1)"""
-
-
-def headline(page):
-    return expect(page.locator("#banner h1"))
-
-
-def press(page, where, name):
-    page.locator(where).get_by_role("button", name=name, exact=True).click()
-
-
-def confirm(page, action, **fields):
-    for name, value in fields.items():
-        page.locator(f"dialog [name={name}]").fill(value)
-    press(page, "dialog", action)
 
 
 def test_an_exceedance_is_announced_acknowledged_and_reset(plant, visit):

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
@@ -38,6 +39,20 @@ def _name(name: str) -> str:
     return name
 
 
+def _web_address(url: str) -> str:
+    """Operators click it, so it must not be able to run a script or give a password away."""
+    try:
+        parts = urlsplit(url)
+        named = re.fullmatch(r"[\w.:-]+", parts.hostname or "") and parts.port != 0
+    except ValueError:
+        named = False
+    if not (named and url.isprintable() and url.lower().startswith(("http://", "https://"))):
+        raise ValueError('write a whole http or https address, as in "https://docs.example/aop-12"')
+    if "@" in parts.netloc:
+        raise ValueError("everyone who opens the dashboard can read it; take the login out")
+    return url
+
+
 def _relative_to_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
@@ -46,6 +61,7 @@ def _relative_to_site_file(path: Path, info: ValidationInfo) -> Path:
 Address = Annotated[str, AfterValidator(_address)]
 Name = Annotated[str, AfterValidator(_name)]
 Location = Annotated[Path, Field(strict=False), AfterValidator(_relative_to_site_file)]
+WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
 Positive = Annotated[float, Field(gt=0)]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import AfterValidator, Field, model_validator
 
 from obewatch.core.settings.connections import Http, Modbus, Mqtt, Source
-from obewatch.core.settings.fields import Location, Name, Positive, Section
+from obewatch.core.settings.fields import Location, Name, Positive, Section, WebAddress
 from obewatch.core.settings.obe import Advisory, Events, ObeSettings, SpectrumTable
 from obewatch.core.settings.paging import Paging
 
@@ -30,6 +30,7 @@ class Site(Section):
     name: Name
     instance: Name = "a"
     data_dir: Location = Field(default=cast(Path, "data"), validate_default=True)
+    procedure_url: WebAddress | None = None
 
 
 class Amplification(Section):

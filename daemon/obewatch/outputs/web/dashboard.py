@@ -12,6 +12,7 @@ from obewatch.core.messages import Alarm, EventDocument, Health
 from obewatch.monitor.dispatcher import News
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web import views
+from obewatch.outputs.web.live_shares import LiveShares
 from obewatch.outputs.web.open_event import OpenEvent
 from obewatch.outputs.web.recent import RecentEvents
 
@@ -40,7 +41,8 @@ class DashboardState:
         self._cache: dict[tuple[str, str | None], _CachedPart] = {}
         self._news: dict[object, News] = {}
         self._open_event = OpenEvent(monitor, lambda: self._renew("events"))
-        jobs = self._keep_recent, self._open_event.run
+        self._shares = LiveShares(monitor)
+        jobs = self._keep_recent, self._open_event.run, self._shares.run
         self._tasks = [asyncio.create_task(job()) for job in jobs]
 
     def close(self) -> None:
@@ -52,6 +54,7 @@ class DashboardState:
         monitor, config, part = self._monitor, self._monitor.config, self._part
         yield part("site", None, 60, lambda: views.site(config))
         yield part("health", None, 1, self._fresh_health)
+        yield part("shares", None, 1, self._live_shares)
         yield part("self_test", None, 5, lambda: monitor.self_tester.result)
         yield part("history", None, 2, self._recent.summaries)
         sensor = wanted or self._default_sensor()
@@ -91,7 +94,7 @@ class DashboardState:
                 self._recent.add(each)
                 self._renew("events", "history")
             elif isinstance(each, Health):
-                self._renew("health", "channels")
+                self._renew("health", "channels", "shares")
             else:
                 self._renew("alarms" if isinstance(each, Alarm) else "events", "self_test")
 
@@ -125,6 +128,9 @@ class DashboardState:
     def _fresh_health(self) -> views.View:
         self._health = self._monitor.health.report()
         return views.health(self._health, len(self.sensors))
+
+    def _live_shares(self) -> views.View:
+        return views.live_shares(self._health, self._shares.by_sensor)
 
     def _channels(self, sensor: str) -> object:
         return next((each.channels for each in self._health.sensors if each.id == sensor), [])

@@ -1,23 +1,26 @@
-"""The data that the dashboard is sent: small enough for a phone, however many sensors the site has.
+"""The data that the dashboard is sent: a few words for each sensor, and one sensor in full.
 
 These shapes are private to the dashboard.
 """
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from obewatch.core.alarm_kinds import AlarmKind
-from obewatch.core.messages import EventDocument, Health, SensorResult
+from obewatch.core.messages import EventDocument, Health, SensorHealth, SensorResult
+from obewatch.core.settings.obe import TestName
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES, TESTS
+from obewatch.criteria.rules import RULES, TESTS, Rule
 from obewatch.version import __version__
 
 MAX_HEALTH_ROWS = 40
 MAX_REASONS = 6
 
 View = dict[str, Any]
+Shares = list[int | None]  # percent of the limit, for each check of the rule that decides
 
 _NOT_DRAWN = {"components": {"__all__": {"fourier"}}}
 _NO_SPECTRA = {"components": {"__all__": {"fourier", "spectrum"}}}
@@ -30,6 +33,8 @@ def site(config: Config) -> View:
         "rule": config.obe.rule,
         "rule_labels": {name: rule.label._asdict() for name, rule in RULES.items()},
         "test_labels": {test.name: test.measure.label._asdict() for test in TESTS},
+        "checks": {name: [check[0].name for check in rule.checks] for name, rule in RULES.items()},
+        "procedure_url": config.site.procedure_url,
         "votes_needed": config.obe.votes_needed,
         "deadline_h": config.obe.decision_deadline_h,
         "trigger_g": config.events.trigger_g,
@@ -55,7 +60,41 @@ def health(whole: Health, total: int) -> View:
         "total": total,
         "usable": sum(sensor.usable for sensor in ranked),
         "sensors": ranked[:MAX_HEALTH_ROWS],
+        "conditions": {sensor.id: _condition(sensor) for sensor in whole.sensors},
     }
+
+
+def _condition(sensor: SensorHealth) -> list[str]:
+    """A word for its state, then its faults."""
+    faults = dict.fromkeys(fault for channel in sensor.channels for fault in channel.faults)
+    if not sensor.usable:
+        if not sensor.problems:
+            return ["waiting"]
+        return ["unusable", *(faults if sensor.channels else ["stale"])]
+    return ["degraded" if faults else "good", *faults]
+
+
+def shares(rule: Rule, ratios: Mapping[TestName, float]) -> Shares:
+    """Any test can fail a check, so a check's share is that of its worst test."""
+    found = ([ratios[test.name] for test in check if test.name in ratios] for check in rule.checks)
+    return [_whole_percent(max(each)) if each else None for each in found]
+
+
+def _whole_percent(ratio: float) -> int:
+    """Over 100 exactly when the limit is passed."""
+    return max(round(100 * ratio), 101) if ratio > 1 else round(100 * ratio)
+
+
+def _result(sensor: SensorResult, rule: Rule) -> tuple[str, Shares]:
+    compared = sensor.rules[rule.name].comparisons
+    ratios = {c.test: c.value / c.limit for c in compared if c.value is not None and c.limit}
+    return sensor.verdict, shares(rule, ratios)
+
+
+def live_shares(whole: Health, by_sensor: Mapping[str, Shares]) -> View:
+    """A sensor that has fallen silent has no present value."""
+    heard = (s.id for s in whole.sensors if any("stale" not in c.faults for c in s.channels))
+    return {name: by_sensor[name] for name in heard if name in by_sensor}
 
 
 def deciding_sensor(document: EventDocument) -> SensorResult | None:
@@ -77,6 +116,7 @@ def event(
     ) | {
         "reasons": document.reasons[:MAX_REASONS],
         "votes": Counter(s.verdict for s in document.sensors if s.role == "free-field"),
+        "results": {s.id: _result(s, RULES[document.rule]) for s in document.sensors},
         "witness": first and first.model_dump(exclude=_NO_SPECTRA),
         "sensor": shown and shown.model_dump(exclude=_NOT_DRAWN),
     }

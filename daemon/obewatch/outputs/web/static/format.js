@@ -21,6 +21,8 @@ export function figure(value, limit) {
 
 export const short = (value) => String(Number(value.toPrecision(3)));
 
+export const percent = (share) => (share == null ? NONE : `${share} %`);
+
 export const channel = (id) => id.split(".").at(-1);
 
 export function timeOfDay(time) {

@@ -3,6 +3,7 @@
 import { eventsBefore } from "./api.js";
 import { ask, dismiss } from "./dialog.js";
 import { empty, heading, update } from "./dom.js";
+import { silence, sound, testHorn, watchMuting } from "./horn.js";
 import { speak, words } from "./language.js";
 import { connect } from "./link.js";
 import { chosenLanguage, operator, takeTokenFromAddress, token } from "./memory.js";
@@ -12,16 +13,20 @@ import { cav } from "./panels/cav.js";
 import { header } from "./panels/header.js";
 import { PAGE, history } from "./panels/history.js";
 import { intensity } from "./panels/intensity.js";
+import { overview } from "./panels/overview.js";
 import { scope } from "./panels/scope.js";
 import { sensors } from "./panels/sensors.js";
 import { spectrum } from "./panels/spectrum.js";
 import { traces } from "./panels/traces.js";
 import { measured } from "./reading.js";
 
-const PANELS = { traces, scope, spectrum, cav, intensity, alarms, sensors, history };
+const SHARED = { scope, alarms, sensors, history };
+const PANELS = { site: { overview, ...SHARED }, sensor: { traces, spectrum, cav, intensity, ...SHARED } };
+const FEW_SENSORS = 4; // the list beside one sensor's plots shows this many at a glance
 
 const feed = {};
-const chosen = { sensor: null, period: null, older: [], noOlder: false };
+const asked = new URLSearchParams(location.search).get("view");
+const chosen = { view: Object.hasOwn(PANELS, asked) ? asked : null, sensor: null, period: null, older: [], noOlder: false };
 let trouble = "connecting"; // or "lost", or "stalled"; null while all is current
 let heard = null; // the last thing known to be current
 let daemonAheadMs = 0;
@@ -29,10 +34,12 @@ let daemonAheadMs = 0;
 const element = (id) => document.getElementById(id);
 
 function draw() {
+  const horn = sound(feed.alarms ?? [], trouble); // first, as a fault in drawing must not stop it
+  const viewName = chosen.view ?? (feed.site?.sensors.length > FEW_SENSORS ? "site" : "sensor");
   const now = Date.now() + daemonAheadMs;
   const state = trouble ?? feed.now.obe.state;
   const obe = feed.now?.obe;
-  document.body.dataset.state = state;
+  Object.assign(document.body.dataset, { state, view: viewName });
   document.body.classList.toggle("out-of-date", Boolean(trouble));
   document.body.classList.toggle("drilling", Boolean(obe?.drill));
   document.title = [obe?.drill && words.drill, words.states[state], obe?.site ?? "obewatch"]
@@ -40,15 +47,17 @@ function draw() {
     .join(" · ");
   element("drill").hidden = !obe?.drill;
   update(element("drill"), words.drillNotice);
-  update(element("header"), header(obe, now));
-  update(element("banner"), trouble ? lostBanner(trouble, heard, now) : banner(feed, now));
+  update(element("header"), header(obe, now, viewName, horn));
+  const verdict = trouble ? lostBanner(trouble, heard, feed.site, now, horn) : banner(feed, now, horn);
+  update(element("banner"), verdict);
   element("banner").style.setProperty("--letters", document.querySelector("h1").textContent.length);
 
-  const view = trouble ? null : { feed, chosen, now, shown: measured(feed, chosen.period) };
-  for (const [id, panel] of Object.entries(PANELS)) {
+  const wholeSite = viewName === "site";
+  const view = trouble ? null : { feed, chosen, now, wholeSite, shown: measured(feed, chosen.period) };
+  for (const [id, panel] of Object.entries({ ...PANELS.site, ...PANELS.sensor })) {
     const title = words.titles[id];
     const blank = title && [heading(title), empty(words.notCurrent)];
-    update(element(id), view ? panel(view, element(id)) : blank);
+    update(element(id), view && id in PANELS[viewName] ? panel(view, element(id)) : blank);
   }
   document.querySelector(".measures").dataset.tone = view?.shown.tone || "";
 }
@@ -85,6 +94,10 @@ const COMMANDS = {
   unshelve: action("unshelve"),
   dismiss,
   sensor: (id) => (chosen.sensor = id || null),
+  inspect: (id) => Object.assign(chosen, { sensor: id, view: "sensor" }),
+  view: (name) => (chosen.view = name),
+  silence,
+  testHorn,
   period: (period) => (chosen.period = period),
   language(code) {
     chosenLanguage.set(code);
@@ -119,5 +132,6 @@ addEventListener("hashchange", takeTokenFromAddress);
 setInterval(() => trouble && draw(), 1000);
 
 takeTokenFromAddress();
+watchMuting(draw);
 draw();
 connect({ wanted: () => chosen.sensor, onFrame, onLoss });

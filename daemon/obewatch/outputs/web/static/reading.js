@@ -9,6 +9,25 @@ export const isVerdict = (alarm) => alarm.kind.startsWith("obe_");
 
 export const canReset = (alarm) => alarm.state.startsWith("latched");
 
+// The symbol and the colour of each condition of a sensor.
+const LOOKS = {
+  good: { tone: "normal" },
+  waiting: { shape: "shelved", tone: "normal" },
+  degraded: { shape: "warning", tone: "warning" },
+  unusable: { shape: "lost", tone: "warning" },
+};
+
+/** One sensor's condition now, and its share of the limit over the period that is shown. */
+export function glance(feed, shown, id) {
+  const [condition, ...faults] = feed.health.conditions[id] ?? ["waiting"];
+  const [verdict, checks] = shown.event ? (shown.event.results[id] ?? []) : [null, feed.shares[id]];
+  // A rule is exceeded when all its checks fail, so the least of their shares decides.
+  const share = !checks || checks.includes(null) ? null : Math.min(...checks);
+  const [over, undecided] = [share > 100, verdict === "indeterminate"];
+  const alarming = (over && isLatched(shown.tone)) || (undecided && shown.tone === "indeterminate");
+  return { condition, faults, ...LOOKS[condition], checks, share, over, undecided, alarming };
+}
+
 export const isStale = (channel) => channel.faults.includes("stale");
 
 /** The event that the banner is about. */

@@ -22,7 +22,7 @@ function verdict(state, drill, lead, details, headline = words.states[state]) {
   ];
 }
 
-export function banner(feed, now) {
+export function banner(feed, now, horn) {
   const { obe } = feed.now;
   const own = feed.alarms.find(
     (alarm) =>
@@ -33,9 +33,18 @@ export function banner(feed, now) {
   const headline = words.states[cleared ? "cleared" : obe.state];
   return [
     verdict(obe.state, obe.drill, lead(feed, now), details(feed), headline),
-    h("div", { class: "flags" }, flags(feed, own)),
-    h("div", { class: "aside" }, deadline(obe, now), own && controls(own)),
+    h("div", { class: "flags" }, flags(feed, own), mutedFlag(horn)),
+    h("div", { class: "aside" }, deadline(obe, now), procedure(obe, feed.site), own && controls(own)),
   ];
+}
+
+const flag = (tone, text, shape = tone) => h("span", { "data-tone": tone }, symbol(shape), text);
+
+const mutedFlag = ({ calling, muted }) => calling && muted && flag("critical", words.horn.unheard, "muted");
+
+function procedure(obe, { procedure_url: href }) {
+  const attributes = { class: "procedure", href, target: "_blank", rel: "noopener noreferrer" };
+  return isLatched(obe.state) && href && h("a", attributes, words.procedure);
 }
 
 /** Someone who has just felt an earthquake needs more than the word "normal". */
@@ -45,12 +54,17 @@ function justCleared({ history, site }, now) {
   return recent.length > 0 && recent.every((event) => event.verdict === "not_exceeded");
 }
 
-export function lostBanner(trouble, heard, now) {
+export function lostBanner(trouble, heard, site, now, horn) {
   const details = heard && [
     words.lastKnown(whenAndAge(heard.s * 1000, now), words.states[heard.obe.state]),
     heard.obe.deadline && `${words.deadline.title}: ${when(heard.obe.deadline, now)}`,
   ];
-  return verdict(trouble, heard?.obe.drill, words.leads[trouble], details ?? []);
+  const silence = horn.calling && button("silence", "", words.horn.silence);
+  return [
+    verdict(trouble, heard?.obe.drill, words.leads[trouble], details ?? []),
+    h("div", { class: "flags" }, mutedFlag(horn)),
+    h("div", { class: "aside" }, heard && procedure(heard.obe, site), silence),
+  ];
 }
 
 function lead(feed, now) {
@@ -78,7 +92,6 @@ function details(feed) {
 
 /** What the headline would otherwise hide. */
 function flags({ now: { obe }, events, alarms }, own) {
-  const flag = (tone, text) => h("span", { "data-tone": tone }, symbol(tone), text);
   const waiting = alarms.filter(awaitsAck);
   const failed = alarms.some((alarm) => alarm.kind === "self_test" && alarm.active);
   const shaking = events.latest?.open;

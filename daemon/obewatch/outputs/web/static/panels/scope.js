@@ -1,4 +1,4 @@
-// Says which period the three panels under it cover, and offers the others.
+// Says which period the panels under it cover, and offers the others.
 
 import { button, h } from "../dom.js";
 import { when } from "../format.js";
@@ -10,7 +10,7 @@ function name(feed, period) {
   return words.periods[feed.events[period].open ? "open" : period];
 }
 
-export function scope({ feed, shown, now }) {
+export function scope({ feed, shown, now, wholeSite }) {
   const { event } = shown;
   const facts = event
     ? [
@@ -26,6 +26,6 @@ export function scope({ feed, shown, now }) {
   );
   return [
     h("span", { class: "choice" }, tabs),
-    h("span", { class: "facts" }, [feed.sensor, ...facts].filter(Boolean).join(" · ")),
+    h("span", { class: "facts" }, [!wholeSite && feed.sensor, ...facts].filter(Boolean).join(" · ")),
   ];
 }

@@ -1,13 +1,14 @@
-// Sensor health, the worst first.
+// Sensor health in words, the worst first.
 
 import { button, h, heading } from "../dom.js";
-import { NONE, channel, span, when } from "../format.js";
+import { NONE, channel, percent, span, when } from "../format.js";
 import { words } from "../language.js";
+import { glance } from "../reading.js";
 import { symbol } from "../symbols.js";
 
-export function sensors({ feed, now }) {
+export function sensors({ feed, shown, now }) {
   const { total, usable, sensors: listed } = feed.health;
-  const rows = listed.map((sensor) => row(sensor, sensor.id === feed.sensor));
+  const rows = listed.map((sensor) => row(sensor, glance(feed, shown, sensor.id), sensor.id === feed.sensor));
   if (total > listed.length) rows.push(h("li", {}, words.more(total - listed.length)));
   const test = feed.self_test;
   return [
@@ -17,21 +18,20 @@ export function sensors({ feed, now }) {
   ];
 }
 
-function row(sensor, shown) {
+function row(sensor, { condition, shape, tone, share }, shown) {
   const faults = sensor.channels
     .filter((each) => each.faults.length)
     .map((each) => `${channel(each.id)} ${each.faults.map((f) => words.faults[f]).join(", ")}`);
   const ages = sensor.channels.map((each) => each.data_age_s).filter((age) => age != null);
-  const condition = !sensor.usable ? "unusable" : faults.length ? "degraded" : "good";
-  const tone = condition === "good" ? "normal" : "warning";
   const problems = words.sensorProblems(sensor, faults).join(" · ");
   return h(
     "li",
     { class: "sensor", "data-key": sensor.id, "data-tone": tone },
-    symbol(tone),
-    button("sensor", sensor.id, sensor.id, { class: "plain", "aria-pressed": String(shown) }),
+    symbol(shape ?? "normal"),
+    button("inspect", sensor.id, sensor.id, { class: "plain", "aria-pressed": String(shown) }),
     h("span", { class: "role" }, words.roles[sensor.role]),
     h("span", { class: condition }, words.conditions[condition]),
+    h("span", { class: "share", title: words.shareNote }, percent(share)),
     h("span", { class: "age", title: words.dataAge }, ages.length ? span(Math.max(...ages)) : NONE),
     problems && h("p", {}, problems),
   );

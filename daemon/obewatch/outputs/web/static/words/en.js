@@ -59,7 +59,20 @@ export default {
     passed: (span, time) => `by ${span}; was due ${time}`,
   },
 
+  views: { site: "Whole site", sensor: "One sensor" },
+  horn: {
+    test: "Test horn",
+    off: "Horn off",
+    muted: "Horn muted by the browser: click",
+    mutedHint: "The browser allows no sound until you click on the page or press a key",
+    unheard: "The browser has muted the horn. Click anywhere",
+    silence: "Silence horn",
+  },
+  procedure: "Open the site's procedure",
+  shareNote: "share of the limit; above 100 % is exceeded",
+
   titles: {
+    overview: "All sensors",
     traces: "Ground acceleration (g)",
     spectrum: "Response spectrum",
     cav: "CAV",
@@ -141,7 +154,7 @@ export default {
 
   usable: (usable, total) => `${usable} of ${total} ${total === 1 ? "sensor" : "sensors"} usable`,
   roles: { "free-field": "free-field", foundation: "foundation", structure: "structure" },
-  conditions: { good: "OK", degraded: "Degraded", unusable: "Unusable" },
+  conditions: { unusable: "Unusable", degraded: "Degraded", waiting: "Waiting", good: "OK" },
   dataAge: "Age of the newest data",
   sensorProblems: (sensor, faults) => (sensor.problems.length ? sensor.problems : faults),
   selfTest: (passed, time) => `Self-test ${passed ? "passed" : "FAILED"} at ${time}`,

@@ -61,7 +61,20 @@ export default {
     passed: (span, time) => `${span} 지남(시한 ${time})`,
   },
 
+  views: { site: "부지 전체", sensor: "센서별" },
+  horn: {
+    test: "경보음 시험",
+    off: "경보음 꺼짐",
+    muted: "브라우저가 경보음 차단: 클릭",
+    mutedHint: "화면을 클릭하거나 키를 누르기 전에는 브라우저가 소리를 내지 않습니다",
+    unheard: "브라우저가 경보음을 차단했습니다. 화면을 클릭하십시오",
+    silence: "경보음 정지",
+  },
+  procedure: "대응 절차서 열기",
+  shareNote: "기준 대비 비율(100 %를 넘으면 초과)",
+
   titles: {
+    overview: "전체 센서",
     traces: "지반 가속도(g)",
     spectrum: "응답스펙트럼",
     cav: "CAV",
@@ -143,7 +156,7 @@ export default {
 
   usable: (usable, total) => `센서 ${total}대 중 ${usable}대 사용 가능`,
   roles: { "free-field": "자유장", foundation: "기초", structure: "구조물" },
-  conditions: { good: "정상", degraded: "주의", unusable: "사용 불가" },
+  conditions: { unusable: "사용 불가", degraded: "주의", waiting: "수신 대기", good: "정상" },
   dataAge: "최신 데이터의 경과 시간",
   sensorProblems,
   selfTest: (passed, time) => `자체 시험 ${passed ? "통과" : "실패"} ${time}`,
