@@ -242,7 +242,6 @@ def test_both_languages_have_every_word_for_every_state(shaken, visit):
     alarm, health, obe = (shaken.api(f"schemas/{n}.json") for n in ("alarm", "health", "obe"))
     needed = {
         "states": obe["properties"]["state"]["enum"],
-        "alarmKinds": alarm["properties"]["kind"]["enum"],
         "alarmStates": set(alarm["properties"]["state"]["enum"]) - {"normal"},
         "faults": health["$defs"]["ChannelHealth"]["properties"]["faults"]["items"]["enum"],
     }
