@@ -78,6 +78,35 @@ async def test_an_alarm_that_comes_back_pages_once_more_for_a_pair(tmp_path, ale
     assert len(alertmanager.alerts()) == 3
 
 
+async def test_an_alarm_that_comes_back_on_the_other_daemon_pages(
+    tmp_path, alertmanager, webhook, monkeypatch
+):
+    monkeypatch.setattr("obewatch.outputs.paging.sender.RENEW_S", 3600)
+    route = alertmanager.route()
+
+    async def go_blind(daemon, unrenewed_s):
+        monkeypatch.setattr("obewatch.outputs.paging.alertmanager.UNRENEWED_S", unrenewed_s)
+        daemon.alarms.set(AlarmKind.BLIND, None, "No sensor can vote")
+        await daemon.settle()
+
+    async with (
+        station(tmp_path, route, "a") as a,
+        station(tmp_path, route, "b") as b,
+        station(tmp_path, route, "c") as c,
+    ):
+        await c.settle()
+        await go_blind(a, 35)
+        a.alarms.set(AlarmKind.BLIND, None, None)
+        await go_blind(b, -2)  # as if a's alert had long gone without a renewal
+        await go_blind(c, 35)  # it joins b's, although it has counted none
+        await until(lambda: len(pages(webhook)) == 2)
+    held = {each["annotations"]["instance"]: each["labels"] for each in alertmanager.alerts()}
+    assert {name: labels.get("occurrence") for name, labels in held.items()} == {
+        "a": None,
+        "c": "2",
+    }
+
+
 async def test_an_alarm_that_comes_and_goes_unanswered_is_one_alert(tmp_path, alertmanager):
     async with station(tmp_path, alertmanager.route()) as a:
         for text in ["No sensor can vote", None] * 3:

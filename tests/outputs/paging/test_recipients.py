@@ -84,9 +84,12 @@ def hosted(monkeypatch):
         service.taken += [request] * (answer.status_code == 200)
         return answer
 
-    service = Service()
+    service, threads = Service(), set(threading.enumerate())
     monkeypatch.setattr("requests.adapters.HTTPAdapter.send", send)
-    return service
+    yield service
+    for thread in set(threading.enumerate()) - threads:  # none may outlive the stand-in
+        if thread.daemon:
+            thread.join()
 
 
 def texted(hosted):

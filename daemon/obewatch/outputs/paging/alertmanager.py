@@ -7,12 +7,16 @@ either daemon. It carries no times, so a wrong clock cannot make it arrive alrea
 
 import asyncio
 import base64
+import json
 import os
 import secrets
 import ssl
 import time
 from collections.abc import Sequence
-from typing import NotRequired, TypedDict
+from contextlib import suppress
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+from typing import Any, NotRequired, TypedDict
 
 import aiohttp
 
@@ -26,6 +30,8 @@ from obewatch.outputs.paging.occurrences import Occurrences
 from obewatch.outputs.paging.route import Receipts, Undelivered
 
 TIMEOUT_S = 5.0
+LOOK_UP_S = 1.0
+UNRENEWED_S = 35.0  # an alert that has missed two renewals is held by no daemon
 NOTICE_S = 2.0  # an alert that is resolved before Alertmanager has passed it on pages nobody
 _ADVICE = {401: "; check the login", 403: "; check the login", 404: "; check path_prefix"}
 
@@ -82,8 +88,16 @@ class AlertmanagerPages:
         self._noticed_at = 0.0
 
     async def send(self, alarms: Sequence[Alarm], receipts: Receipts) -> None:
+        if not (alarms[0].event_id or alarms[0].drill):
+            # A proxy may allow only POST. The page then goes with our own count.
+            with suppress(Undelivered, TimeoutError, ValueError, LookupError, TypeError):
+                async with asyncio.timeout(LOOK_UP_S):
+                    await self._catch_up(alarms)
+        await self.renew(alarms)
+
+    async def renew(self, active: Sequence[Alarm]) -> None:
         """With no alarms, this only proves that Alertmanager would take one."""
-        alerts = [self._alert(alarm) for alarm in alarms]
+        alerts = [self._alert(alarm) for alarm in active]
         drilled = {str(alert["labels"]): alert for alert in alerts if "drill" in alert["labels"]}
         news = drilled.keys() - self._drill_alerts.keys()
         self._drill_alerts |= drilled
@@ -102,6 +116,19 @@ class AlertmanagerPages:
             await asyncio.sleep(self._noticed_at - time.monotonic())
             end = now().isoformat()
             await self._post([{**alert, "endsAt": end} for alert in self._drill_alerts.values()])
+
+    async def _catch_up(self, alarms: Sequence[Alarm]) -> None:
+        """Join an alert that the other daemon holds, and go past one that it has let go."""
+        query = {"filter": f'alertname="{alert_name(alarms[0].kind)}"'}
+        body, date = await self._call("GET", params=query)
+        listed, its_time = json.loads(body), parsedate_to_datetime(date)
+        for alarm in alarms:
+            ours = labels_of(alarm, self._occurrences) | {"occurrence": ""}
+            for alert in listed:
+                if alert["labels"] | {"occurrence": ""} == ours:
+                    age = its_time - datetime.fromisoformat(alert["updatedAt"])
+                    number = int(alert["labels"].get("occurrence", 1))
+                    self._occurrences.advance(alarm, number + (age.total_seconds() > UNRENEWED_S))
 
     def _alert(self, alarm: Alarm) -> Alert:
         annotations = {
@@ -124,16 +151,21 @@ class AlertmanagerPages:
     async def _post(self, alerts: list[Alert]) -> None:
         if link := self._dashboard_url:
             alerts = [{**alert, "generatorURL": link} for alert in alerts]
+        await self._call("POST", json=alerts)
+
+    async def _call(self, method: str, **content: Any) -> tuple[bytes, str]:
+        """The answer's body, and its date by Alertmanager's clock."""
         try:
             async with (
                 asyncio.timeout(TIMEOUT_S),
                 aiohttp.ClientSession(headers=self._headers()) as session,
                 # A redirect would turn the POST into a GET, whose success means nothing.
-                session.post(
-                    self._url, json=alerts, ssl=self._tls or True, allow_redirects=False
+                session.request(
+                    method, self._url, ssl=self._tls or True, allow_redirects=False, **content
                 ) as answer,
             ):
                 status, content_type = answer.status, answer.content_type
+                body = await answer.read() if method == "GET" else b""
         except (InputError, aiohttp.ClientError, OSError) as error:
             raise Undelivered(f"{self._settings.address}: {_cause(error)}") from None
         if status // 100 != 2:
@@ -141,6 +173,7 @@ class AlertmanagerPages:
             raise Undelivered(f"{self._settings.address} answered HTTP {status}{advice}")
         if content_type == "text/html":
             raise Undelivered(f"{self._settings.address} answered a web page, not as Alertmanager")
+        return body, answer.headers.get("Date", "")
 
 
 def _cause(error: Exception) -> str:

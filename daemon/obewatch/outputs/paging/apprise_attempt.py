@@ -89,7 +89,7 @@ class Attempt:
         self._recipients, mail.cc, mail.bcc = len(names), set(), set()
         mail.request_rate_per_sec = 0
         for address, name in names.items():
-            if self._claim(address, _digest(address)):
+            if self._claim(address, _digest(address), mail):
                 mail.targets = [(name, address)]
                 yield service, address
 
@@ -117,7 +117,7 @@ class Attempt:
                 return False
             if transcript.lines or transcript.objection:
                 blame()
-            if claimed := self._claim(key, receipt(key, per_message)):
+            if claimed := self._claim(key, receipt(key, per_message), plugin):
                 mine.append(receipt(key, per_message))
             return not claimed
 
@@ -139,13 +139,13 @@ class Attempt:
             else:
                 self._note(transcript.take_cause())
 
-    def _claim(self, key: object, receipt: str) -> bool:
+    def _claim(self, key: object, receipt: str, plugin: object) -> bool:
         """Whether this thread should send to the recipient."""
         with self._lock:
             thread = threading.get_ident()
             if self._owners.setdefault(repr(key), thread) != thread or receipt in self._receipts:
                 return False
-            self._unconfirmed[receipt] = self._name(key), None
+            self._unconfirmed[receipt] = self._name(key, plugin), None
             return True
 
     def _confirm(self, receipt: str) -> None:
@@ -158,10 +158,13 @@ class Attempt:
         with self._lock:
             self._problems[problem] = None
 
-    def _name(self, key: object) -> str:
-        if isinstance(key, int) and 0 <= key < 100:
-            return f"recipient {key + 1}"
-        parts = [str(part) for part in (key if isinstance(key, tuple | list) else [key])]
+    def _name(self, key: object, plugin: object) -> str:
+        if isinstance(key, int) and 0 <= key < 1000:  # a position among the plugin's targets
+            targets = getattr(plugin, "targets", None)
+            if not (isinstance(targets, list) and key < len(targets) == self._recipients):
+                return f"the recipients from number {key + 1}"
+            key = targets[key]
+        parts = [*_parts(key)]
         if public := [part for part in parts if _PUBLIC.fullmatch(part)]:
             return ", ".join(public)
         if self._recipients == 1:
@@ -170,6 +173,14 @@ class Attempt:
         if shown := min(len(longest) // 4, 4):
             return f"the recipient that ends in {longest[-shown:]!r}"
         return f"recipient {len(self._owners)}"
+
+
+def _parts(key: object) -> Iterator[str]:
+    if isinstance(key, tuple | list | dict):
+        for part in [*key.values()][-1:] if isinstance(key, dict) else key:
+            yield from _parts(part)
+    elif key:
+        yield str(key)
 
 
 def _digest(text: str) -> str:

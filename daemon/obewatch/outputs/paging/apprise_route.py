@@ -28,6 +28,9 @@ class ApprisePages:
             body += f"\nEscalated: not acknowledged within {minutes:g} min."
         await self._post(PageText(wording.title(alarms[0]), body, alarms[0].severity), receipts)
 
+    async def renew(self, active: Sequence[Alarm]) -> None:
+        """A sent message does not lapse, so there is nothing to do."""
+
     async def send_test(self, origin: Origin) -> None:
         title, body = wording.test_title(origin), wording.test_body(origin)
         await self._post(PageText(title, body, self._settings.gravest), Receipts())

@@ -42,6 +42,11 @@ class Occurrences(BaseModel):
             repeat.number += repeat.raised_at != alarm.raised_at
             repeat.raised_at = alarm.raised_at
 
+    def advance(self, alarm: Alarm, number: int) -> None:
+        """Catch up with the other daemon, which has had this alarm more often."""
+        repeat = self._repeat(alarm)
+        repeat.number = max(repeat.number, number)
+
     def number(self, alarm: Alarm) -> int:
         if not alarm.event_id:
             return self.by_alarm[alarm.id].number if alarm.id in self.by_alarm else 1

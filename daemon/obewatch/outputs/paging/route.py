@@ -25,6 +25,9 @@ class Route(Protocol):
     async def send(self, alarms: Sequence[Alarm], receipts: Receipts) -> None:
         """Deliver one page about alarms of one kind, or raise Undelivered."""
 
+    async def renew(self, active: Sequence[Alarm]) -> None:
+        """Say that these alarms still hold, without paging anew, or raise Undelivered."""
+
     async def send_test(self, origin: Origin) -> None:
         """Deliver a page that says it is only a test, as `send` would, or raise Undelivered."""
 

@@ -89,7 +89,7 @@ class Sender:
 
         async def send_active() -> None:
             active = [a for a in self._alarms.all() if a.active and concerns(self.settings, a)]
-            await self.route.send(active, Receipts())
+            await self.route.renew(active)
 
         while True:
             await self._retry("renewal", send_active, asyncio.sleep)
