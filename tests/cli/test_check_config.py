@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from obewatch.groundmotion.synthetic import COUNTS_PER_G
 from obewatch.inputs.miniseed import encode
 from tests.inputs.seedlink.rig import damaged
 from tests.support import quakes
@@ -29,6 +31,8 @@ def test_the_probe_shows_rate_resting_level_and_age(site):
     assert result.returncode == 0, result.stdout
     (vertical,) = (line for line in result.stdout.splitlines() if "HNZ" in line)
     assert "200 sps  rests at +1.0000 g  data age" in vertical
+    assert "records of 1.0 s  background 0.0000" in vertical
+    assert "WARNING" not in result.stdout
     assert result.stdout.endswith(": connected\n")
     assert not site.data.exists()
 
@@ -44,6 +48,30 @@ def test_the_probe_explains_long_and_refused_records(tmp_path, feed):
     assert "XX.BAD..HN  PROBLEM: its records are skipped: a corrupt record" in bad
     assert "42.0 s long" in long
     assert "set stale_after_s = 65 in [health]" in long
+
+
+def test_the_probe_warns_of_a_high_background(tmp_path, feed):
+    site = Site(tmp_path, feed)
+    cases = {
+        "CALM": (0.0045, {}, None),
+        "HUM": (0.0055, {}, "set trigger_g = 0.012 for"),
+        "LOUD": (0.02, {}, "trigger_g cannot be over 0.025"),
+        "PUMP": (0.02, {"role": "structure"}, "set trigger_g = 0.042 for"),
+        "SET": (0.02, {"role": "structure", "trigger_g": 0.042}, None),
+    }
+    site.settings["sensors"] = []
+    for station, (size_g, settings, _) in cases.items():
+        sensor = f"XX.{station}..HN"
+        site.settings["sensors"].append({"id": sensor, "counts_per_g": COUNTS_PER_G} | settings)
+        quiet = quakes.quiet(4, sensor=sensor)
+        feed.send(quakes.changed(quiet, lambda t, g=size_g: g * np.sin(2 * np.pi * 50 * t), "E"))
+    result = obewatch("check-config", site.write(), "--probe")
+    assert result.returncode == 0, result.stdout
+    warnings = [line for line in result.stdout.splitlines() if "WARNING" in line]
+    expected = [(station, words) for station, (*_, words) in cases.items() if words]
+    for line, (station, words) in zip(warnings, expected, strict=True):
+        assert station in line
+        assert words in line
 
 
 def test_the_probe_names_each_problem(tmp_path, feed):

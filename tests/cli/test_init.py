@@ -1,17 +1,20 @@
 import asyncio
 import ssl
 
+import numpy as np
 import pytest
 import trustme
 
 from obewatch.groundmotion.synthetic import station_xml
 from obewatch.inputs.inventory import sensor_calibration
 from obewatch.inputs.site_file.loader import load_config
+from obewatch.rehearsal.replay.repack import repack
 from obewatch.rehearsal.replay.server import ReplayServer
 from tests.inputs.seedlink.rig import SENSOR, damaged, frames, packets, records, scripted
+from tests.support import quakes
 from tests.support.needs import free_port, obewatch
 
-OFFERED = records(1, SENSOR, "XX.TWO.10.HN", "XX.ONE..HH")
+OFFERED = records(3, SENSOR, "XX.TWO.10.HN", "XX.ONE..HH")
 
 
 def inventory(path, sensor=SENSOR, old=b"", new=b""):
@@ -32,13 +35,13 @@ def init(tmp_path):
 
 @pytest.fixture
 async def port():
-    async with ReplayServer(OFFERED) as server:
+    async with ReplayServer(OFFERED, speed=0) as server:
         yield server.port
 
 
 @pytest.mark.parametrize("version", [3, 4])
 async def test_the_site_file_can_run(version, init, tmp_path):
-    async with ReplayServer(OFFERED, protocols=[version]) as server:
+    async with ReplayServer(OFFERED, speed=0, protocols=[version]) as server:
         result = await init(server.port)
     assert (result.returncode, result.stderr) == (0, "")
     assert result.stdout.splitlines()[1:4] == [
@@ -104,6 +107,15 @@ async def test_long_records_get_the_settings_that_they_need(init, tmp_path):
     assert (config.health.stale_after_s, config.sources[0].timeout_s) == (65, 65)
 
 
+async def test_a_high_background_is_shown_with_the_trigger_to_use(init, tmp_path):
+    hum = quakes.changed(packets(4), lambda t: 0.008 * np.sin(2 * np.pi * 25 * t), "Z")
+    async with ReplayServer(repack(hum), speed=0) as server:
+        result = await init(server.port)
+    assert "HNZ 0.008" in result.stdout
+    assert "set trigger_g = 0.017 for this sensor" in result.stdout
+    assert "# REVIEW: its background of 0.008" in (tmp_path / "site.toml").read_text()
+
+
 async def test_refused_records_are_explained(init, tmp_path):
     async with scripted(3, frames(3, map(damaged, records(1)))) as server:
         refused(await init(server.port), "integrity check for Steim2 failed", tmp_path)
@@ -113,7 +125,7 @@ async def test_tls(init, tmp_path):
     authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    async with ReplayServer(OFFERED, tls=context) as server:
+    async with ReplayServer(OFFERED, speed=0, tls=context) as server:
         await init(server.port, "--ca-file", "ca.pem")
     [source] = load_config(tmp_path / "site.toml", for_daemon=True).sources
     assert (source.tls, source.ca_file) == (True, tmp_path / "ca.pem")

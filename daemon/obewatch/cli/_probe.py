@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import math
 import sys
 from collections.abc import Awaitable, Iterator, Mapping
 from typing import TypeVar
 
 import aiomqtt
 
+from obewatch.cli._background import background_warning, backgrounds_g
 from obewatch.core.calibration import Calibration, epoch_at
 from obewatch.core.messages import Origin
 from obewatch.core.packet import sensor_of
@@ -88,6 +90,9 @@ def _channels(
     found: Probe, config: Config, calibration: Mapping[str, Calibration]
 ) -> Iterator[Line]:
     verticals: dict[str, list[bool]] = {}
+    levels_g = {
+        sensor.id: backgrounds_g(found, calibration[sensor.id]) for sensor in config.sensors
+    }
     for name, reading in found.channels.items():
         epoch = epoch_at(calibration[sensor_of(name)].get(name, ()), reading.start_ns)
         level = f"{reading.mean_counts * epoch.g_per_count:+.4f} g" if epoch else "?"
@@ -103,6 +108,8 @@ def _channels(
             problem = "no sensor rests above 1 g; check the calibration"
         figures = f"{reading.rate_hz:>5g} sps  rests at {level:>9}  data age {reading.age_s:.1f} s"
         figures += f"  records of {reading.record_s:.1f} s"
+        if (level_g := levels_g[sensor_of(name)].get(name)) is not None:
+            figures += f"  background {level_g:.5f} g"
         late = not -config.health.future_after_s <= reading.age_s <= config.health.late_after_s
         yield f"  {name:<18}{figures}{'  (would alarm)' * late}", problem
     for sensor, each in verticals.items():
@@ -111,6 +118,11 @@ def _channels(
             yield f"  {sensor}", f"only {len(each)} of 3 components sent data{reason}"
         elif not any(each):
             yield f"  {sensor}", "no component is known to be the vertical; set vertical"
+    for settings in config.sensors:
+        highest_g = config.obe.highest_trigger_g if settings.role == "free-field" else math.inf
+        trigger_g = settings.trigger_g or config.events.trigger_g
+        if warning := background_warning(levels_g[settings.id], trigger_g, highest_g):
+            yield f"  {settings.id}  WARNING: {warning}", None
 
 
 async def _broker(config: Config, settings: Mqtt) -> Line:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from obewatch.cli._options import address_of
+from obewatch.core.packet import code_of
 from obewatch.core.text import one_line
 from obewatch.errors import InputError, writing
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from obewatch.inputs.seedlink.probe import Probe
     from obewatch.inputs.seedlink.survey import Offer
 
+_DESIGN_PGA_G = 0.1
 _MOST_UNUSABLE_SHOWN = 20
 _LISTING_TIMEOUT_S = 20.0  # a data centre's list of streams runs to megabytes
 
@@ -31,7 +33,7 @@ instance = "a"      # tells redundant daemons apart
 data_dir = "data"   # events, alarms and raw records
 
 [obe]
-design_pga_g = 0.1  # REVIEW: the OBE's peak ground acceleration, from your licensing basis
+design_pga_g = {pga_g}  # REVIEW: the OBE's peak ground acceleration, from your licensing basis
 rule = "rg1.166"    # or "epri", or "pga-or-spectrum"
 votes_needed = 1    # free-field sensors that must exceed
 
@@ -106,7 +108,8 @@ def command(
     if not offers:
         raise InputError(f"--source {source}: it offers no accelerometer; check the address")
     usable = sum(offer.obstacle is None for offer in offers)
-    typer.echo(_listing(source, offers))
+    offers, backgrounds = _with_backgrounds(offers, found)
+    typer.echo(_listing(source, offers) + backgrounds)
     if not usable:
         raise InputError("--inventory: it calibrates none of these sensors; no file was written")
     if usable > MAX_SENSORS:
@@ -123,6 +126,21 @@ def command(
         f"\nWrote {out}. Check the lines marked REVIEW: the design PGA, each role, the broker.\n"
         f"Then:\n  obewatch check-config {named} --probe\n  obewatch run --config {named}"
     )
+
+
+def _with_backgrounds(offers: list["Offer"], found: "Probe") -> tuple[list["Offer"], str]:
+    """The offers with a remark on each noisy sensor, and a table of every channel's background."""
+    from obewatch.cli._background import background_warning, backgrounds_g
+    from obewatch.core.settings.obe import Events, ObeSettings
+
+    triggers_g = Events().trigger_g, ObeSettings(design_pga_g=_DESIGN_PGA_G).highest_trigger_g
+    remarked, rows = [], []
+    for offer in offers:
+        levels_g = backgrounds_g(found, offer.calibration or {})
+        remarked.append(offer.with_remark(background_warning(levels_g, *triggers_g)))
+        if figures := [f"{code_of(name)} {level_g:.5f} g" for name, level_g in levels_g.items()]:
+            rows.append(f"\n  {offer.id:14}{'  '.join(figures)}")
+    return remarked, "".join(["\n\nBackground vibration:", *rows]) if rows else ""
 
 
 def _listing(address: str, offers: list["Offer"]) -> str:
@@ -157,7 +175,12 @@ def _site_file(source: "Source", offers: list["Offer"], found: "Probe", folder: 
     lines.append("# keepalive_s = 0.1  # makes ringserver send each packet sooner")
     sensors = [_sensor(offer, offer.inventory, folder) for offer in offers if offer.inventory]
     health = _LONG_RECORDS.format(found=found) if _has_long_records(found) else ""
-    return _SITE_FILE.format(source="\n".join(lines), sensors="\n\n".join(sensors), health=health)
+    return _SITE_FILE.format(
+        source="\n".join(lines),
+        sensors="\n\n".join(sensors),
+        health=health,
+        pga_g=_DESIGN_PGA_G,
+    )
 
 
 def _sensor(offer: "Offer", inventory: Path, folder: Path) -> str:

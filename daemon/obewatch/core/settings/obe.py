@@ -58,6 +58,11 @@ class ObeSettings(Section):
     rg1166: Rg1166 = Rg1166()
     epri: Epri = Epri()
 
+    @property
+    def highest_trigger_g(self) -> float:
+        """With a higher trigger on a free-field sensor, significant shaking could open no event."""
+        return min(self.cav_gate_g, self.design_pga_g / 4)
+
 
 class Advisory(Section):
     jma_a0_gal: Positive = 62.6

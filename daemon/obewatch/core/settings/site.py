@@ -127,7 +127,7 @@ class Config(Section):
             )
         if self.modbus and self.modbus.listen == self.http.listen and self.http.listen[-2:] != ":0":
             raise ValueError("modbus.listen: http.listen has this address; choose another port")
-        ceiling = min(self.obe.cav_gate_g, self.obe.design_pga_g / 4)
+        ceiling = self.obe.highest_trigger_g
         triggers_g = {"events": self.events.trigger_g} | {
             f"sensors[{number}]": sensor.trigger_g
             for number, sensor in enumerate(self.sensors, 1)

@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
 from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.connections import Source
 from obewatch.core.text import cause_of
@@ -19,10 +22,12 @@ from obewatch.inputs.seedlink.refusals import Refusals
 from obewatch.inputs.seedlink.subscribe import Subscriber, describe_refusals
 
 LONG_RECORD_WAIT_S = 90.0  # a 4096-byte record holds up to 66 s at 100 samples a second
+RECORD_MARGIN = 1.5  # a compressed record grows longer as the ground grows quieter
 
 _COMPONENTS = 3
 _LINGER_S = 0.5  # listen this much longer, as a server may send old records before its newest
-RECORD_MARGIN = 1.5  # a compressed record grows longer as the ground grows quieter
+_BACKGROUND_S = 3  # of samples, to measure the background from
+_RECENT_S = 30
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class ChannelProbe:
     start_ns: int  # picks the calibration's epoch
     age_s: float  # from its last sample to its arrival; negative if it is dated in the future
     record_s: float  # the length of the longest record, not only of the newest
+    recent_counts: NDArray[np.float64]  # the last samples, of that record and those before it
 
 
 @dataclass
@@ -111,7 +117,10 @@ class _Listener:
             self._found.listened_s = listened_s = now - self._began
             if listened_s >= max(wait_s, longest_wait_s):
                 raise _HeardEnough
-            if now - self._last_new_at >= _LINGER_S and not self._awaited(listened_s >= wait_s):
+            heard = self._found.channels.values()
+            brief = any(len(each.recent_counts) < _BACKGROUND_S * each.rate_hz for each in heard)
+            linger_s = _BACKGROUND_S if brief else _LINGER_S
+            if not self._awaited(listened_s >= wait_s) and now - self._last_new_at >= linger_s:
                 raise _HeardEnough
 
         # The wait has its own end, and a recorder that ignores keepalives must not cut it short.
@@ -157,7 +166,7 @@ class _Listener:
             self._refusals.note_record(name, f"{name}, which was not asked for")
             return
         self._refusals.note_used(name)
-        record_s = len(packet.counts) / packet.rate_hz
+        record_s, counts = len(packet.counts) / packet.rate_hz, packet.counts.astype(float)
         if (known := channels.get(name)) is None:
             self._missing[sensor] -= 1
             self._last_new_at = time.monotonic()
@@ -165,9 +174,13 @@ class _Listener:
             return
         else:
             record_s = max(record_s, known.record_s)
+            counts = np.concatenate([known.recent_counts, counts])
         age_s = (time.time_ns() - packet.end_ns) / NS
         mean = float(packet.counts.mean(dtype=float))
-        channels[name] = ChannelProbe(packet.rate_hz, mean, packet.start_ns, age_s, record_s)
+        recent = counts[-math.ceil(_RECENT_S * packet.rate_hz) :]
+        channels[name] = ChannelProbe(
+            packet.rate_hz, mean, packet.start_ns, age_s, record_s, recent
+        )
 
 
 async def offered_channels(source: Source) -> list[str] | None:

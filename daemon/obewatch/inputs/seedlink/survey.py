@@ -32,6 +32,9 @@ class Offer:
     remark: str | None = None  # a warning about a sensor that can be used
     calibration: Calibration | None = None  # of a sensor that can be used
 
+    def with_remark(self, remark: str | None) -> "Offer":
+        return replace(self, remark="; ".join(filter(None, [self.remark, remark])) or None)
+
 
 async def survey(source: Source, inventories: Sequence[Path]) -> tuple[list[Offer], Probe]:
     """The server's accelerometers, those in an inventory first, and what the usable ones send.
@@ -59,7 +62,7 @@ def _with_findings(offer: Offer, found: Probe) -> Offer:
     finding = found.reasons.get(offer.id)
     if offer.id in found.silent:
         finding = finding or found.error or f"it sent no data in {found.listened_s:.0f} s"
-    return replace(offer, remark="; ".join(filter(None, [offer.remark, finding])) or None)
+    return offer.with_remark(finding)
 
 
 def _offers(channels: Sequence[str], listed: dict[str, Path]) -> list[Offer]:
