@@ -52,7 +52,7 @@ async def _probe_all(config: Config, calibration: Mapping[str, Calibration]) -> 
         lines.append((f"source {source.name} at {source.address}{protocol}", found.error))
         if found.protocol:
             lines += _channels(found, config, calibration)
-            silence = found.error or f"no data in {found.listened_s:.0f} s"
+            silence = f"no data in {found.listened_s:.0f} s"
             lines += [(f"  {name}", found.reasons.get(name, silence)) for name in found.silent]
             lines += _record_length(found, source, config)
     return [*lines, await broker] if broker else lines

@@ -307,6 +307,7 @@ async def test_a_refused_login_still_streams_open_stations_and_logs_no_secret(se
         await client.has(RECORDS)
         assert server.commands("AUTH") == ["AUTH JWT hunter2"]
         assert client.last_error == "the login was refused (ERROR AUTH)"
+        assert client.refusals.by_sensor() == {SENSOR: client.last_error}
     assert "login was refused" in caplog.text
     assert "hunter2" not in caplog.text
 

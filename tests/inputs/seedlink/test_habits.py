@@ -222,9 +222,17 @@ async def test_a_simple_recorder_is_probed_read_and_resumed(kind, caplog):
 
 
 async def test_a_recorder_that_says_nothing_until_its_first_record():
-    async with UniStationRecorder(RECORDS[:1]) as server, follower(server) as client:
-        server._held["XX.ONE"].clear()
+    class Empty(UniStationRecorder):
+        def on_data(self, connection):
+            return super().on_data(connection, "1")
+
+    async with Empty(RECORDS[:1]) as server, follower(server) as client:
+        probing = asyncio.create_task(
+            probe(source(server.port, **HASTY), [SENSOR], 0, longest_wait_s=1000)
+        )
+        await until(lambda: "INFO STREAMS" in server.heard)
         await deliver(server, client, RECORDS)
+        assert (await probing).reasons == {}
         assert not server.commands("END")
 
 
@@ -244,6 +252,18 @@ async def test_a_refused_station_is_not_taken_for_a_recorder_without_stations():
         await client.fails_with(f"the server refused {SENSOR} (ERROR)")
         assert client.trouble.endswith(f"the server refused {SENSOR} (ERROR)")
         assert client.refusals.by_sensor() == {SENSOR: "the server refused it (ERROR)"}
+
+
+@pytest.mark.parametrize("reply", ["ERROR", "ERROR access denied"])
+async def test_a_refusal_of_end_is_not_taken_for_silence(reply):
+    class RefusesEnd(FilteringServer):
+        def on_end(self, _):
+            return f"{reply}\r\n".encode()
+
+    async with RefusesEnd() as server, follower(server) as client:
+        found = await probe(source(server.port), [SENSOR], 0.2, longest_wait_s=1000)
+        assert reply in found.reasons[SENSOR]
+        await until(lambda: reply in client.refusals.by_sensor().get(SENSOR, ""))
 
 
 async def test_replies_that_come_after_the_wait_are_not_trusted():

@@ -11,7 +11,7 @@ from obewatch.core.packet import Packet
 from obewatch.core.settings.connections import Source
 from obewatch.inputs.seedlink.catch_up import CatchUp
 from obewatch.inputs.seedlink.link import Link
-from obewatch.inputs.seedlink.protocol import Corrupt, Line, LinkError, ParserEvent, Record
+from obewatch.inputs.seedlink.protocol import Corrupt, Info, Line, LinkError, ParserEvent, Record
 from obewatch.inputs.seedlink.refusals import Refusals
 from obewatch.inputs.seedlink.resume import Position, ResumePositions
 from obewatch.inputs.seedlink.subscribe import StreamStart, Subscriber, describe_refusals
@@ -62,6 +62,7 @@ class SeedLinkClient:
         self._resume = ResumePositions(sensor_ids, positions or {})
         self._link: Link | None = None
         self._logged: set[str] = set()  # messages logged since the link was last healthy
+        self._newest_error = ""  # errors that take turns must not keep changing the alarm's text
         self._subscriber = Subscriber(source, sensor_ids, channels)
         self._catch_up = CatchUp(source.timeout_s)
         self._subscribed_at = self._used_at = 0.0
@@ -81,7 +82,7 @@ class SeedLinkClient:
     def trouble(self) -> str | None:
         if self.connected:
             return None
-        reason = f": {self.last_error}" if self.last_error else ""
+        reason = f": {self._newest_error}" if self._newest_error else ""
         return f"No link to the SeedLink server {self.source.address}{reason}"
 
     def resume_from(self, positions: dict[str, Position]) -> None:
@@ -116,7 +117,8 @@ class SeedLinkClient:
                 self.last_error = str(error)
                 if self._got_bare_error and not self.connected:
                     self.last_error += " after ERROR; it may want a login"
-                self._log_once(logging.WARNING, f"{self.last_error}; trying again")
+                if self._log_once(logging.WARNING, f"{self.last_error}; trying again"):
+                    self._newest_error = self.last_error
             finally:
                 self.connected, self._got_bare_error, self._link = False, False, None
             delay_s = min(delay_s, self.source.reconnect_max_s)
@@ -138,6 +140,7 @@ class SeedLinkClient:
     async def _stream(self, link: Link) -> NoReturn:
         self.protocol, self._link = link.version, link
         self.refusals.by_server = self._subscriber.refused
+        self.refusals.login_error = link.login_error
         self._subscribed_at = self._used_at = time.monotonic()
         self._times_ns = self._position_times_ns()
         await link.stream(self._handle, self._check, self.source.timeout_s)
@@ -156,10 +159,14 @@ class SeedLinkClient:
             self.refusals.note_record(None, event.reason)
             self._log_once(logging.WARNING, f"skipping corrupt frames ({event.reason})")
         elif isinstance(event, Line) and not self.connected and event.text != "ERROR":
-            raise LinkError(self._refusal() or f"the server said {event.text[:120]}")
+            reason = self._refusal() or f"the server said {event.text[:120]}"
+            self.refusals.note_end_refused(event.text)
+            raise LinkError(reason)
         elif isinstance(event, Line) and not self.connected and not self._got_bare_error:
             self._got_bare_error = True  # it may refuse END or only INFO; the next reply tells
         elif not self.connected:  # any reply to a keepalive, even ERROR, shows that the link works
+            if self._got_bare_error and isinstance(event, Info):
+                self.refusals.note_end_refused("ERROR")
             self._mark_connected()
 
     def _mark_connected(self) -> None:
@@ -175,8 +182,7 @@ class SeedLinkClient:
             self._log_once(logging.WARNING, self.last_error)
 
     def _refusal(self) -> str | None:
-        login_error = self._link.login_error if self._link else None
-        return login_error or describe_refusals(self.refusals.by_server)
+        return self.refusals.login_error or describe_refusals(self.refusals.by_server)
 
     def _check(self) -> None:
         """Raise `_Resubscribe` if a new connection could bring more than this one does."""
@@ -210,7 +216,9 @@ class SeedLinkClient:
     def _position_times_ns(self) -> dict[str, int]:
         return {station: position.time_ns for station, position in self.positions.items()}
 
-    def _log_once(self, level: int, message: str) -> None:
-        if message not in self._logged and len(self._logged) < 100:
+    def _log_once(self, level: int, message: str) -> bool:
+        """Returns whether the message was new."""
+        if new := message not in self._logged and len(self._logged) < 100:
             self._logged.add(message)
             log.log(level, "source %s (%s): %s", self.source.name, self.source.address, message)
+        return new

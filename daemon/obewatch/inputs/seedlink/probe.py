@@ -82,20 +82,21 @@ async def probe(
     A channel that may only be slow to fill a record is awaited for up to `longest_wait_s`.
     """
     found, refusals = Probe(), Refusals(sensor_ids)
-    subscriber = Subscriber(source, sensor_ids, channels)
+    subscriber, failure = Subscriber(source, sensor_ids, channels), None
     try:
         async with subscriber.connect() as link:
-            refusals.by_server = subscriber.refused
+            refusals.by_server, refusals.login_error = subscriber.refused, link.login_error
             await _Listener(link, sensor_ids, found, refusals).listen(wait_s, longest_wait_s)
     except LinkError as error:
-        found.error = str(error)
+        found.error = failure = str(error)
     if link_made := subscriber.link:
         found.protocol, refusals.by_server = link_made.version, subscriber.refused
         found.error = link_made.login_error or describe_refusals(subscriber.refused) or found.error
     found.channels = dict(sorted(found.channels.items()))
     heard = Counter(map(sensor_of, found.channels))
     found.silent = [sensor for sensor in sensor_ids if not heard[sensor]]
-    found.reasons = {s: why for s, why in refusals.by_sensor().items() if heard[s] < _COMPONENTS}
+    reasons = {s: why for s, why in refusals.by_sensor().items() if heard[s] < _COMPONENTS}
+    found.reasons = dict.fromkeys(found.silent, failure) | reasons if failure else reasons
     return found
 
 
@@ -108,7 +109,7 @@ class _Listener:
         self._link, self._found, self._refusals = link, into, refusals
         self._missing = dict.fromkeys(sensor_ids, _COMPONENTS)
         self._offered: list[str] = []
-        self._asked_for_list = False
+        self._asked_for_list = self._began_with_error = False
         self._began = self._last_new_at = time.monotonic()
 
     async def listen(self, wait_s: float, longest_wait_s: float) -> None:
@@ -130,10 +131,12 @@ class _Listener:
     def _awaited(self, overdue: bool) -> set[str]:
         """The sensors from which more may still come."""
         awaited = {sensor for sensor, missing in self._missing.items() if missing > 0}
-        if self._found.channels:
-            awaited -= self._refusals.by_server.keys()
+        by_server = self._refusals.by_server.keys()
+        # A recorder with no STATION command refuses it, and sends its data all the same.
+        if (self._found.channels or overdue) and not self._link.uni_station:
+            awaited -= by_server
         if overdue:
-            awaited -= self._refusals.by_sensor().keys()
+            awaited -= self._refusals.by_sensor().keys() - by_server
             if self._offered:
                 awaited &= {sensor_of(c) for c in self._offered if c not in self._found.channels}
             elif awaited and self._found.answers_keepalives and not self._asked_for_list:
@@ -155,6 +158,13 @@ class _Listener:
         elif isinstance(event, Line) and event.text != "ERROR" and not self._asked_for_list:
             raise LinkError(f"the server said {event.text[:120]}")
         else:
+            # END has no reply but a refusal, and it was sent before the first keepalive.
+            if not self._found.answers_keepalives:
+                self._began_with_error = isinstance(event, Line) and not self._found.channels
+            elif self._began_with_error:
+                self._began_with_error = False
+                if isinstance(event, Info):
+                    self._refusals.note_end_refused("ERROR")
             self._found.answers_keepalives = True
             if isinstance(event, Info) and self._asked_for_list and not self._offered:
                 with suppress(LinkError):

@@ -16,8 +16,13 @@ class Refusals:
 
     def __init__(self, sensor_ids: Iterable[str], keep_s: float = math.inf) -> None:
         self.by_server: dict[str, str] = {}  # its reply, by sensor
+        self.login_error: str | None = None  # a server may then withhold stations in silence
         self._sensor_ids, self._keep_s = frozenset(sensor_ids), keep_s
         self._records: dict[str, tuple[str, float]] = {}  # the reason and its time, by channel
+
+    def note_end_refused(self, reply: str) -> None:
+        """The server refused to start sending, whatever it had accepted before."""
+        self.by_server |= dict.fromkeys(self._sensor_ids - self.by_server.keys(), reply[:80])
 
     def note_record(self, channel: str | None, reason: str) -> None:
         """A record was skipped. `reason` completes the words "its records are skipped:"."""
@@ -43,6 +48,8 @@ class Refusals:
         since_s = time.monotonic() - self._keep_s
         recent = {name: why for name, (why, at_s) in self._records.items() if at_s >= since_s}
         reasons = {s: f"the server refused it ({reply})" for s, reply in self.by_server.items()}
+        if self.login_error:
+            reasons = dict.fromkeys(self._sensor_ids, self.login_error) | reasons
         if why := recent.pop(_ANY, None):
             reasons = dict.fromkeys(self._sensor_ids, _skipped("the server's", why)) | reasons
         return reasons | {sensor_of(name): _skipped("its", why) for name, why in recent.items()}

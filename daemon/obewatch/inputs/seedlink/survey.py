@@ -61,7 +61,7 @@ async def survey(source: Source, inventories: Sequence[Path]) -> tuple[list[Offe
 def _with_findings(offer: Offer, found: Probe) -> Offer:
     finding = found.reasons.get(offer.id)
     if offer.id in found.silent:
-        finding = finding or found.error or f"it sent no data in {found.listened_s:.0f} s"
+        finding = finding or f"it sent no data in {found.listened_s:.0f} s"
     return offer.with_remark(finding)
 
 
