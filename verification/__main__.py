@@ -4,11 +4,12 @@ import argparse
 import sys
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 
 from rich.console import Console
 
-from verification import closed_forms, conventions, libraries, published
+from verification import closed_forms, conventions, libraries, published, signals
 from verification.records import keyed_sensors
 from verification.report import Section, markdown, show
 
@@ -76,14 +77,26 @@ def sections(records: Path) -> Iterator[Section]:
     yield _CREDIT
 
 
+def signal_tests(records: Path) -> Iterator[Section]:
+    """These have a page of their own, and need the folder `shaking` beside the records."""
+    if (shaking := records.parent / "shaking").is_dir():
+        yield from signals.sections(signals.sound_sensors(records, shaking))
+    else:
+        yield _left_out("signal tests", f"They need the real records in {shaking}.")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m verification", description=__doc__)
     parser.add_argument("--markdown", action="store_true", help="print docs/verification.md")
     parser.add_argument("--records", type=Path, default=_RECORDS, help="default: ../shared/records")
+    parser.add_argument("--signal-tests", action="store_true", help="only docs/signal-tests.md")
     options = parser.parse_args(arguments)
     console = Console(markup=False, highlight=False, emoji=False)
     broken: list[str] = []
-    for number, section in enumerate(sections(options.records)):
+    pages = [] if options.signal_tests else [sections(options.records)]
+    if options.signal_tests or not options.markdown:
+        pages.append(signal_tests(options.records))
+    for number, section in enumerate(chain(*pages)):
         broken += section.broken
         if options.markdown:
             print(f"\n{markdown(section, 2)}" if number else markdown(section, 1))

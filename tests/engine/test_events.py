@@ -15,7 +15,7 @@ from obewatch.inputs.inventory import sensor_calibration
 from obewatch.measures.jma import jma_a0_gal
 from obewatch.monitor import selftest
 from tests.support import quakes
-from tests.support.quakes import SENSOR, START_S, changed, in_order
+from tests.support.quakes import SENSOR, START_S, in_order, swaying
 from tests.support.rig import Rig
 
 THREE = ["XX.A..HN", "XX.B..HN", "XX.C..HN"]
@@ -23,11 +23,11 @@ ORIGIN = {"site": "plant", "instance": "a", "drill": False}
 
 
 def bursts(seconds, *spans, size_g=0.02, frequency_hz=5):
-    def sine(t):
+    def sine(t, phase):
         inside = sum((t >= start_s) & (t < stop_s) for start_s, stop_s in spans)
-        return size_g * np.sin(2 * np.pi * frequency_hz * t) * inside
+        return size_g * np.sin(2 * np.pi * frequency_hz * t + phase) * inside
 
-    return changed(quakes.quiet(seconds), sine, "E")
+    return swaying(quakes.quiet(seconds), sine)
 
 
 def spans(rig):
@@ -119,7 +119,9 @@ def test_a_structure_sensor_has_its_own_limits_and_no_vote():
 
 def test_the_two_checks_may_fail_on_different_components():
     packets = bursts(90, (40, 41), size_g=0.06)  # resonance, but little CAV
-    packets = changed(packets, lambda t: 0.04 * np.sin(60 * np.pi * t) * (abs(t - 50) < 5), "Z")
+    packets = swaying(
+        packets, lambda t, p: 0.04 * np.sin(60 * np.pi * t + p) * (abs(t - 50) < 5), "Z"
+    )
     (document,) = Rig().feed(in_order(packets)).wait(3).documents
     spectrum, cav = document.sensors[0].rules["rg1.166"].comparisons
     assert (spectrum.component[-1], cav.component[-1]) == ("E", "Z")
@@ -132,7 +134,8 @@ def test_cav_that_depends_on_its_windows_is_borderline(size_g, borderline):
     # Three loud seconds fall into three windows or four, and the fourth adds 0.013 g·s of noise.
     packets = bursts(90, (36, 40), (43, 47), size_g=0.02)
     loud = bursts(90, (40, 43), size_g=size_g)
-    packets[0].counts[8000:8600] = loud[0].counts[8000:8600]
+    for packet, louder in zip(packets, loud, strict=True):
+        packet.counts[8000:8600] = louder.counts[8000:8600]
     assert Rig().feed(in_order(packets)).documents[0].borderline == borderline
 
 
@@ -201,16 +204,10 @@ def test_the_sliding_intensity_is_that_of_the_whole_window(name, every_s):
 
 
 def test_an_aftershock_has_its_own_intensity():
-    rig, packets = (
-        Rig(),
-        in_order(
-            changed(
-                bursts(90, (10, 15), size_g=0.2),
-                lambda t: 0.02 * np.sin(4 * np.pi * t) * (t > 50),
-                "N",
-            )
-        ),
-    )
+    def aftershock(t, phase):
+        return 0.02 * np.sin(4 * np.pi * t + phase) * (t > 50)
+
+    rig, packets = Rig(), in_order(swaying(bursts(90, (10, 15), size_g=0.2), aftershock, "N"))
     for first in range(0, 180, 3):
         rig.feed(packets[first : first + 3]).engine.refresh(rig.engine.sensors[SENSOR])
     document = describe(rig.engine.snapshot(rig.engine.open_events[0]))

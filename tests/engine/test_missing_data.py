@@ -9,10 +9,11 @@ from obewatch.core.calibration import Epoch
 from obewatch.core.units import NS
 from obewatch.engine.analysis import analyze
 from obewatch.engine.changes import Exceeded, Late, Merged
+from obewatch.engine.event.event import Event
 from obewatch.errors import InputError
 from obewatch.inputs.inventory import sensor_calibration
 from tests.support import quakes
-from tests.support.quakes import COUNTS_PER_G, SENSOR, at, in_order
+from tests.support.quakes import COUNTS_PER_G, SENSOR, START_S, at, in_order
 from tests.support.rig import Rig
 
 OTHER = "XX.TWO..HN"
@@ -144,6 +145,29 @@ def test_backfill_that_joins_two_events_merges_them():
     assert rig.verdicts == ["indeterminate", "indeterminate", "not_exceeded"]
 
 
+def test_a_merged_event_keeps_the_need_for_the_journal_of_its_parts():
+    rig = Rig().feed(in_order(quakes.weak())[: 3 * 40])
+    (event,) = rig.engine.open_events
+    part = Event(rig.config, at(60), START_S + 91)
+    part.step("refer_to_journal")
+    event.absorb(part)
+    assert event.state == "open_needs_journal"
+
+
+def test_a_reopened_event_whose_start_moves_is_judged_again_at_once():
+    """East fails the spectrum check. The vertical's backfill begins earlier, and fails on CAV."""
+    packets = quakes.swaying(
+        quakes.quiet(90), lambda t, p: 0.06 * np.sin(10 * np.pi * t + p) * (abs(t - 45.5) < 0.5)
+    )
+    packets = quakes.swaying(
+        packets, lambda t, p: 0.04 * np.sin(60 * np.pi * t + p) * (abs(t - 39) < 4), "Z"
+    )
+    kept, lost = split(packets, 34, 44, "Z")
+    rig = Rig().feed(kept).wait(3)
+    assert rig.verdicts == ["indeterminate"]
+    assert rig.feed(lost).proving
+
+
 def test_backfill_older_than_the_rings_goes_to_the_journal():
     kept, lost = split(quakes.weak() + quakes.quiet(200, 120), 36, 37, "N")
     rig = Rig(events={"max_event_s": 30}).feed(kept, paced=True).feed(lost).wait(3)
@@ -230,10 +254,10 @@ def test_jitter_and_a_wobbling_rate_are_no_fault():
 
 def test_cav_adds_up_across_a_change_of_rate():
     def shaken(rate_hz, start_s):
-        def sine(t):
-            return 0.06 * np.sin(8 * np.pi * t) * (abs(t + start_s - 50) < 3)
+        def sine(t, phase):
+            return 0.06 * np.sin(8 * np.pi * t + phase) * (abs(t + start_s - 50) < 3)
 
-        return quakes.changed(quakes.quiet(50, start_s, rate_hz=rate_hz), sine, "E")
+        return quakes.swaying(quakes.quiet(50, start_s, rate_hz=rate_hz), sine)
 
     rig = Rig().feed(in_order(shaken(200, 0) + shaken(100, 50)), paced=True)
     (document,) = rig.documents

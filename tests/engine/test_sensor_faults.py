@@ -233,10 +233,10 @@ def test_a_drifting_offset_is_followed_and_flagged():
 @pytest.mark.parametrize("frequency_hz", [0.2, 0.5, 1, 3, 10, 25, 40])
 @pytest.mark.parametrize("size_g", [0.02, 0.3])
 def test_a_sine_that_starts_at_once_is_shaking(frequency_hz, size_g):
-    def sine(t):
-        return size_g * np.sin(2 * np.pi * frequency_hz * (t - 10)) * (abs(t - 25) < 15)
+    def sine(t, phase):
+        return size_g * np.sin(2 * np.pi * frequency_hz * (t - 10) + phase) * (abs(t - 25) < 15)
 
-    rig = Rig().feed(in_order(changed(quakes.quiet(80), sine, "E")), paced=True)
+    rig = Rig().feed(in_order(quakes.swaying(quakes.quiet(80), sine)), paced=True)
     east = rig.documents[0].sensors[0].components[0]
     assert not rig.seen
     assert east.arias_ms == pytest.approx(np.pi / 2 * 9.80665 * size_g**2 * 15, rel=0.01)

@@ -72,6 +72,15 @@ def changed(packets, change_g, channels="ENZ123", counts_per_g=COUNTS_PER_G):
     return [add(packet) if packet.channel[-1] in channels else packet for packet in packets]
 
 
+def swaying(packets, wave_g, channel="E"):
+    """Add a motion on one axis, and a little on the others, as the ground never keeps to a line.
+
+    `wave_g` takes the time and a phase, which puts the other axes a quarter of a cycle ahead.
+    """
+    packets = changed(packets, lambda t: wave_g(t, 0), channel)
+    return changed(packets, lambda t: 0.15 * wave_g(t, np.pi / 2), set("ENZ") - {channel})
+
+
 def in_order(packets, seconds=1.0):
     """Cut up, in the order that a server would send them."""
     pieces = [piece for p in packets for piece in p.split(max(1, round(seconds * p.rate_hz)))]

@@ -30,6 +30,10 @@ Fault = Literal[
     "wrong_rate",
     "low_rate",
     "uncalibrated",
+    "one_axis",
+    "same_signal",
+    "abrupt",
+    "too_quiet",
     "calibrating",
     "noisy",
 ]
@@ -145,6 +149,14 @@ class RuleResult(Model):
     comparisons: list[Comparison]
 
 
+class AsRecorded(Model):
+    """What a sensor's samples give with only their resting level removed, and with no doubts."""
+
+    verdict: Verdict
+    exceeded_at: AwareDatetime | None = None
+    components: list[Measures]
+
+
 class SensorResult(Model):
     id: str
     role: Role
@@ -160,6 +172,13 @@ class SensorResult(Model):
     jma: Jma
     fourier_intensity: FourierIntensity | None = None
     components: list[Component]
+    suspicions: list[str] = Field(
+        default_factory=list,
+        description="Those of the reasons that come from comparing its axes, or other sensors.",
+    )
+    as_recorded: AsRecorded | None = Field(
+        default=None, description="Set at the close, if anything was removed or disregarded."
+    )
 
 
 class Prediction(Model):
@@ -203,6 +222,9 @@ class EventDocument(Message):
     samples: int = Field(description="How many samples the verdict rests on.")
     merged_into: str | None = Field(
         default=None, description="Set if late data joined this event to an earlier one."
+    )
+    verdict_as_recorded: Verdict | None = Field(
+        default=None, description="Set at the close, if any sensor has `as_recorded`."
     )
     sensors: list[SensorResult]
     notes: list[str] = Field(default_factory=list)

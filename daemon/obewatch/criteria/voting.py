@@ -3,6 +3,12 @@
 from collections.abc import Sequence
 
 from obewatch.core.messages import Verdict
+from obewatch.core.settings.site import Role
+
+
+def votes(role: Role) -> bool:
+    """Whether a sensor in this role has a say in the site's verdict."""
+    return role == "free-field"
 
 
 def vote(verdicts: Sequence[Verdict], needed: int) -> Verdict:

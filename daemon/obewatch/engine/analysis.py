@@ -12,11 +12,13 @@ from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
 from obewatch.core.units import NS
+from obewatch.criteria.voting import votes
 from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.filter_state import OSCILLATOR_KEYS, FilterState
-from obewatch.engine.channel.ring import MAX_SEGMENT_S
+from obewatch.engine.channel.ring import ALLOWANCE_NS, MAX_SEGMENT_S
 from obewatch.engine.channel.segment import MAX_RATE_HZ, MIN_RATE_HZ, RATE_WOBBLE
 from obewatch.engine.channel.state import NEVER
+from obewatch.engine.event.cross_check import Mode
 from obewatch.engine.event.document import describe
 from obewatch.engine.event.event import Event, event_id
 from obewatch.engine.event.snapshot import Snapshot
@@ -43,6 +45,7 @@ class ReplayState:
     trigger_ns: int
     cut_short: bool
     seeds: dict[str, dict[str, float | list[float]]]  # filter states; the name is a stored key
+    cross_checked: bool = False  # The first release had no cross-checks, and did not store this.
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "ReplayState":
@@ -50,7 +53,13 @@ class ReplayState:
         states = {each.id: dict(each.filter_state) for each in results if each.filter_state}
         trigger_ns = snapshot.trigger_ns or window.start_s * NS
         return cls(
-            snapshot.event_id, window.start_s, window.stop_s, trigger_ns, snapshot.cut_short, states
+            snapshot.event_id,
+            window.start_s,
+            window.stop_s,
+            trigger_ns,
+            snapshot.cut_short,
+            states,
+            cross_checked=True,
         )
 
     def at_rest(self) -> "ReplayState":
@@ -59,7 +68,7 @@ class ReplayState:
             channel: {name: value for name, value in state.items() if name not in OSCILLATOR_KEYS}
             for channel, state in self.seeds.items()
         }
-        return replace(self, seeds=states)
+        return replace(self, seeds=states, cross_checked=True)
 
 
 def analyze(
@@ -92,14 +101,23 @@ def analyze(
     event.begin_at(start_s)
     if replay and replay.cut_short:
         event.cut_at(stop_s)
-    snapshot = event.snapshot(sensors, closing=True, whole_input=replay is None)
-    name_s = start_s if snapshot.trigger_ns is None else int(snapshot.window.shaking_s[0])
+    mode: Mode = "on" if settings[0] in config.sensors else "notes"
+    mode = "off" if replay and not replay.cross_checked else mode
+    snapshot = event.snapshot(sensors, closing=True, whole_input=not replay, cross_checks=mode)
+    name_s = start_s if snapshot.trigger_ns is None else (snapshot.trigger_ns + ALLOWANCE_NS) // NS
     name = replay.event_id if replay else event_id(config.site.name, name_s)
     if document is None:
         document = describe(replace(snapshot, event_id=name))
-        document.notes = notes + document.notes
+        doubts = [f"{s.id}: {text}" for s in document.sensors for text in s.suspicions]
+        document.notes = notes + document.notes + (doubts if mode == "notes" else [])
     motions = {c.id: c.motion for s in snapshot.sensors for c in s.components if c.motion}
-    return Evidence(document, motions, config, calibration)
+    recorded = {
+        measured.id: motion
+        for sensor in snapshot.sensors
+        for measured in sensor.measured
+        if (motion := measured.recorded or measured.motion) and motion is not motions[measured.id]
+    }
+    return Evidence(document, motions, config, calibration, recorded=recorded)
 
 
 def _measurable(
@@ -129,7 +147,7 @@ def _choose(config: Config, present: Sequence[str], notes: list[str]) -> list[Se
         return [SensorSettings.model_construct(id=name) for name in present]
     notes += [f"{name} is not in the site file: skipped" for name in present if name not in listed]
     # A free-field sensor without a record is an unknown vote, as it would be live.
-    return [s for s in config.sensors if s.id in present or s.role == "free-field"]
+    return [s for s in config.sensors if s.id in present or votes(s.role)]
 
 
 def _run(

@@ -190,16 +190,21 @@ class Engine:
                     event.step("refer_to_journal")
                 if rewound:
                     totals.forget_times()
-                self._judge(event, sensor, channel)
+                self._judge(event, sensor, channel, progress)
             if event.take_window_change():
                 for each in self._channels.values():
-                    self._judge(event, *each)
+                    self._judge(event, *each, None)
             if not event.id or stop_s >= event.stop_s:
                 self._review(event, now_s, on_tick=False)
 
-    def _judge(self, event: Event, sensor: Sensor, channel: Channel) -> None:
-        if event.judge(sensor, channel):
+    def _judge(self, event: Event, sensor: Sensor, channel: Channel, news: Progress | None) -> None:
+        if event.judge(sensor, channel, self._order, news):
             self._announce_exceeded(event)
+        doubted = event.proofs.in_doubt.get(sensor.id)
+        for signal in doubted.signals if doubted else ():
+            # An abrupt signal may only be waiting for the other axes' packets.
+            if signal.fault != "abrupt" and channel.id in signal.channels:
+                channel.note_signal(signal.fault, signal.seconds.stop * NS)
 
     def _announce(self, event: Event) -> None:
         if not event.id:

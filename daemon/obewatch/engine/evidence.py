@@ -1,7 +1,7 @@
 """What an event's verdict rests on, gathered for its closing measures and its report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import mode
 
 import numpy as np
@@ -30,6 +30,7 @@ class Evidence:
     calibration: Calibration
     files: Sequence[tuple[str, str]] = ()  # each input's name and SHA-256
     self_test: SelfTest | None = None
+    recorded: Mapping[str, Motion] = field(default_factory=dict)  # where it differs from `motions`
 
 
 def aligned(motions: Sequence[Motion]) -> tuple[NDArray[np.float32], float]:

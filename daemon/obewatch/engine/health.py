@@ -30,6 +30,10 @@ _TEXTS: dict[Fault, str] = {
     "wrong_rate": "a wrong or changed sample rate",
     "low_rate": "under 100 samples a second, so peaks may read low",
     "uncalibrated": "no calibration for the present date",
+    "one_axis": "moves while the other axes do not, unlike the ground",
+    "same_signal": "carry one and the same signal, unlike the ground",
+    "abrupt": "a signal began at full size, unlike an earthquake",
+    "too_quiet": "far quieter than the rest of the site",
     "calibrating": "the recorder is sending a calibration signal",
     "noisy": "steady vibration or hum above the trigger level, which can hide weak shaking",
 }

@@ -9,6 +9,7 @@ from obewatch.core.calibration import Calibration, epoch_at
 from obewatch.core.settings.site import SensorSettings
 from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
+from obewatch.criteria.voting import votes
 from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.filter_state import FilterState
@@ -27,7 +28,7 @@ class Sensor:
         filter_states: Mapping[str, FilterState] | None = None,
     ) -> None:
         self.id, self.settings, self.calibration = settings.id, settings, calibration
-        self.votes = settings.role == "free-field"
+        self.votes = votes(settings.role)
         self.channels: dict[str, Channel] = {}
         self.waiting_since_s = now_s  # since when it has waited for its other channels
         self.usable_at_s = now_s  # when data last came while it was usable

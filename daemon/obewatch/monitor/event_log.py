@@ -101,6 +101,7 @@ class EventLog:
         event.verdict, event.exceeded_ns = snapshot.verdict(rule), exceeded_ns
         event.closed_samples = snapshot.samples
         self.end(snapshot.event_id)
+        verdict_alarms.suspect_sensors(self._alarms, snapshot)
         self._queue(snapshot)
         return True
 

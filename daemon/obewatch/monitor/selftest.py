@@ -27,6 +27,7 @@ SENSOR, RATE_HZ, COUNTS_PER_G, START_S = "XX.TEST..HN", 200, 2**21, 1_000_000_00
 AMPLITUDE_G, FREQUENCY_HZ, DURATION_S = 0.1, 2.0, 10
 _JMA_GAIN = 0.69736  # at 2 Hz
 _WEAK = 0.2  # of the amplitude: above the trigger, under the CAV gate
+_ACROSS = 0.2, 0.1  # of the amplitude, on north and on the vertical
 _STEP_S, _WEAK_S, _STRONG_S, _END_S = 6, 18, 34, 50
 
 
@@ -61,13 +62,17 @@ def self_test() -> SelfTest:
 
 
 def _packets() -> list[Packet]:
-    """A step on the vertical, then a weak sine and a strong one on the east component."""
+    """A step on the vertical, then a weak sine and a strong one mainly on the east component."""
     time_s = np.arange(_END_S * RATE_HZ) / RATE_HZ
     sine_g = AMPLITUDE_G * np.sin(2 * np.pi * FREQUENCY_HZ * time_s)
     size = _WEAK * (abs(time_s - _WEAK_S - 2) < 2) + (
         abs(time_s - _STRONG_S - DURATION_S / 2) < DURATION_S / 2
     )
-    motions_g = size * sine_g, np.full_like(time_s, 0.05), 1 + 0.3 * (time_s >= _STEP_S)
+    # The ground never moves along one line, so the path is an ellipse. Its long axis sets a0.
+    north_g, up_g = (
+        share * AMPLITUDE_G * size * np.cos(2 * np.pi * FREQUENCY_HZ * time_s) for share in _ACROSS
+    )
+    motions_g = size * sine_g, 0.05 + north_g, 1 + 0.3 * (time_s >= _STEP_S) + up_g
     noise = np.random.default_rng(0).integers(-3, 4, len(time_s))
     packets: list[Packet] = []
     for letter, samples_g in zip("ENZ", motions_g, strict=True):

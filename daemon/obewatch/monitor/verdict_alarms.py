@@ -1,4 +1,4 @@
-"""The alarms that an event raises, and their words. Each has the event's id as its subject."""
+"""The alarms that an event raises, and their words. Most have the event's id as their subject."""
 
 from datetime import datetime
 from typing import Any
@@ -6,10 +6,12 @@ from typing import Any
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import EventDocument, Verdict
 from obewatch.core.times import clock, to_datetime
+from obewatch.criteria.voting import votes
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.monitor.alarms import Alarms
 
 MAX_PROBLEMS_QUOTED = 3
+_EVIDENCE = ". In event "
 
 
 def exceeded(alarms: Alarms, event_id: str, trigger_ns: int, exceeded_ns: int) -> None:
@@ -35,10 +37,22 @@ def closed(alarms: Alarms, snapshot: Snapshot, earlier_verdict: Verdict) -> None
         alarms.set(AlarmKind.OBE_INDETERMINATE, event_id, f"Late data show that the OBE {settled}")
 
 
+def suspect_sensors(alarms: Alarms, snapshot: Snapshot) -> None:
+    """The subject is the sensor. An alarm that its health keeps up only gains the evidence."""
+    for sensor in (each for each in snapshot.sensors if each.suspicions):
+        kind, name = AlarmKind.SENSOR_FAULT, sensor.settings.id
+        evidence = "; ".join(sensor.suspicions[:MAX_PROBLEMS_QUOTED])
+        if not (alarm := alarms.get(kind, name)) or not alarm.active:
+            alarms.notify(kind, name, f"{name}: {evidence}")
+        else:
+            present = alarm.text.partition(_EVIDENCE)[0]
+            alarms.worsen(kind, name, f"{present}{_EVIDENCE}{snapshot.event_id}: {evidence}")
+
+
 def disagreement(alarms: Alarms, document: EventDocument) -> None:
     kind, event_id = AlarmKind.SENSORS_DISAGREE, document.event_id
     if document.sensors_disagree and not alarms.get(kind, event_id):
-        over = [s.id for s in document.sensors if s.role == "free-field" and s.exceeded_at]
+        over = [s.id for s in document.sensors if votes(s.role) and s.exceeded_at]
         text = f"Free-field sensors disagree: {', '.join(over[:5])} exceeded, others did not"
         alarms.notify(kind, event_id, text, event_id=event_id)
 
@@ -56,8 +70,7 @@ def _why_unknown(snapshot: Snapshot) -> str:
     causes += [
         f"{sensor.settings.id}: {problem.text}"
         for sensor in snapshot.voters
-        for problems in sensor.problems.values()
-        for problem in problems
+        for problem in sensor.all_problems
         if problem.incomplete
     ]
     causes = causes or ["too few sensors agree"]

@@ -21,10 +21,11 @@ SENSOR, RATE_HZ, COUNTS_PER_G, START_NS = "XX.ONE..HN", 100, 2**21, 1_700_000_00
 def shaking(peak_g, sensor=SENSOR, letters="ENZ", start_ns=START_NS):
     """Ten quiet seconds, ten of a 4 Hz sine, and ten more of quiet. Only east has the full peak."""
     time_s = np.arange(30 * RATE_HZ) / RATE_HZ
-    sine_g = peak_g * np.sin(2 * np.pi * 4 * time_s) * (abs(time_s - 15) < 5)
+    size_g = peak_g * (abs(time_s - 15) < 5)
+    sine_g, cosine_g = (size_g * wave(2 * np.pi * 4 * time_s) for wave in (np.sin, np.cos))
     noise = np.random.default_rng(0).integers(-9, 10, len(time_s))
-    shares = {"E": 1, "N": 0.7, "Z": 0.4}
-    counts = {c: np.rint(sine_g * shares[c] * COUNTS_PER_G + noise) for c in letters}
+    motions_g = {"E": sine_g, "N": 0.7 * cosine_g, "Z": 0.4 * sine_g}
+    counts = {c: np.rint(motions_g[c] * COUNTS_PER_G + noise) for c in letters}
     return [Packet(sensor + c, start_ns, RATE_HZ, counts[c].astype(np.int32)) for c in letters]
 
 

@@ -200,12 +200,14 @@ class ChannelBuffer:
         rows = self.arrays.rows.take(np.arange(first, stop), mode="wrap")
         return rows[rows["summed"] > 0] if summed else rows
 
-    def motion(self, start_s: int, stop_s: int, longest_gap_s: float = math.inf) -> Motion | None:
+    def motion(
+        self, start_s: int, stop_s: int, longest_gap_s: float = math.inf, *, raw: bool = False
+    ) -> Motion | None:
         """The released samples of these seconds on one time grid, with NaN in the gaps."""
         if not len(rows := self.rows(start_s, stop_s)):
             return None
         first, stop = rows[0]["first"], rows[-1]["first"] + rows[-1]["summed"]
-        samples = ring.read(self.arrays.motion_g, first, stop)
+        samples = ring.read(self.arrays.raw_g if raw else self.arrays.motion_g, first, stop)
         if len(breaks := np.flatnonzero(rows["first"][1:] == rows["run_first"][1:]) + 1):
             gaps_s = (rows["start_ns"][breaks] - rows["end_ns"][breaks - 1]) / NS
             missing = np.rint(np.minimum(gaps_s, longest_gap_s) * self.rate_hz).astype(int)

@@ -119,6 +119,11 @@ class Channel:
         rows = np.concatenate([buffer.rows(first_s, last_s + 1) for buffer in self.all_buffers()])
         return list(rows[rows["loud_ns"] != NEVER][["second", "loud_ns"]].tolist())
 
+    def note_signal(self, fault: Fault, end_ns: int) -> None:
+        """Show in the channel's health a signal that ground motion cannot make, while it lasts."""
+        if self.summed_ns - end_ns <= 2 * NS:
+            self._note(fault)
+
     def _weigh_outlier(self, buffer: ChannelBuffer, segment: Segment, in_event: bool) -> Progress:
         """A segment far ahead or at another rate is believed only once a second one agrees."""
         fits = _fits(buffer, segment)

@@ -16,7 +16,6 @@ from obewatch.engine.channel.state import (
     DRIFT,
     FROZEN,
     NEVER,
-    PGA,
     SPIKE,
     STEP,
     STUCK,
@@ -26,7 +25,6 @@ from obewatch.engine.event.totals import ComponentResult
 
 QUIET_LEAD_S = 5  # A feed that has only just begun needs this much quiet before the trigger.
 CLIP_BAND = 0.1  # Clipping counts only within this share of a channel's range from its extremes.
-DEAD_SHARE = 0.01  # Up to this share of the strongest peak leaks across a sensor's axes.
 
 
 class DataProblem(NamedTuple):
@@ -84,20 +82,6 @@ def sensor_problems(components: Sequence[ComponentResult], window: Window) -> It
         yield DataProblem(None, "no component is known to be the vertical")
     elif len(components) - verticals < 2:
         yield DataProblem(None, "fewer than two components are horizontal")
-
-
-def dead_channel_problems(
-    component: ComponentResult, components: Sequence[ComponentResult], window: Window
-) -> Iterator[DataProblem]:
-    """A dead component may still send its digitiser's noise."""
-    peaks_g = [each.total[PGA] for each in components if each.total is not None]
-    moved = [peak_g for peak_g in peaks_g if peak_g > window.trigger_g]
-    floor_g = min(DEAD_SHARE * max(moved, default=0), window.trigger_g)
-    if not window.open and component.total is not None and 0 < component.total[PGA] < floor_g:
-        text = f"{code_of(component.id)} shows none of the shaking, and may be dead"
-        # One axis moving alone is a knock or a test signal, and says little of the others.
-        dead = len(moved) > 1
-        yield DataProblem("stuck" if dead else None, text, incomplete=dead)
 
 
 def _coverage(

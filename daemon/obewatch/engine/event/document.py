@@ -8,14 +8,17 @@ import numpy as np
 
 from obewatch.core.calibration import calibration_warnings
 from obewatch.core.messages import (
+    AsRecorded,
     Check,
     Comparison,
     Component,
     EventDocument,
     Jma,
+    Measures,
     RuleResult,
     SensorResult,
     Spectrum,
+    Verdict,
     rounded,
 )
 from obewatch.core.settings.site import Config
@@ -23,20 +26,25 @@ from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import EPRI_AVERAGE, RG1166_SPECTRUM, RULES, TESTS, Test
+from obewatch.criteria.voting import vote, votes
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.state import CAV, ENERGY, PGA, PSA
 from obewatch.engine.event import closing, reasons
+from obewatch.engine.event.remeasure import remeasured
 from obewatch.engine.event.snapshot import SensorSnapshot, Snapshot
 from obewatch.engine.event.totals import ComponentResult
 from obewatch.measures.jma import jma_class, jma_intensity, mmi_from_a0
 from obewatch.measures.motion import ARIAS_MS_PER_G2S
+
+# The faults that are our reading of the samples, and not a lack of them.
+_JUDGEMENTS = ("spike", "step", "one_axis", "same_signal", "abrupt", "too_quiet")
 
 
 def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocument:
     """While the event is open, only the sensors in `spectra_of` have their spectra."""
     config, window, rule = snapshot.config, snapshot.window, snapshot.config.obe.rule
     sensors = [_sensor(s, config, s.settings.id in spectra_of) for s in snapshot.sensors]
-    voters = [sensor for sensor in sensors if sensor.role == "free-field"]
+    voters = [sensor for sensor in sensors if votes(sensor.role)]
     verdict, needed = snapshot.verdict(rule), config.obe.votes_needed
     return EventDocument(
         site=config.site.name,
@@ -58,6 +66,7 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
         start=to_datetime(window.start_s * NS),
         end=to_datetime(window.stop_s * NS),
         samples=snapshot.samples,
+        verdict_as_recorded=_verdict_as_recorded(sensors, needed),
         sensors=sensors,
         notes=calibration_warnings((c.id, c.epoch) for s in snapshot.sensors for c in s.components),
     )
@@ -122,7 +131,7 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
     low_gs, high_gs = np.max(ranges, axis=0) if ranges else (0, 0)
     borderline = bool(cav.limit and low_gs <= cav.limit < high_gs)
 
-    problems = [problem for each in sensor.problems.values() for problem in each]
+    problems = sensor.all_problems
     texts = [each.text for each in problems if each.incomplete]
     measured = [*reasons.rule_reasons(rule, rules[rule].comparisons)]
     texts = texts + measured if rules[rule].verdict == "indeterminate" else measured + texts
@@ -143,13 +152,45 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         jma=jma,
         fourier_intensity=fourier,
         components=described,
+        suspicions=sensor.suspicions,
+        as_recorded=_as_recorded(sensor, config),
     )
+
+
+def _as_recorded(sensor: SensorSnapshot, config: Config) -> AsRecorded | None:
+    """So that an engineer can overrule the glitch detector and the cross-checks."""
+    altered = sensor.finding.altered or any(each.recorded for each in sensor.measured)
+    if sensor.window.open or not altered:
+        return None
+    components = [remeasured(c, c.recorded, config) if c.recorded else c for c in sensor.measured]
+    exceeded_ns = RULES[config.obe.rule].proven_at(each.failed for each in components)
+    lacking = any(p.incomplete and p.fault not in _JUDGEMENTS for p in sensor.all_problems)
+    unproven: Verdict = "indeterminate" if lacking else "not_exceeded"
+    return AsRecorded(
+        verdict=unproven if exceeded_ns is None else "exceeded",
+        exceeded_at=_moment(exceeded_ns),
+        components=[
+            Measures(
+                id=c.id,
+                vertical=c.vertical,
+                **live_measures(c.limits, c.total, with_spectrum=False),
+            )
+            for c in components
+            if c.limits and c.total is not None
+        ],
+    )
+
+
+def _verdict_as_recorded(sensors: Sequence[SensorResult], needed: int) -> Verdict | None:
+    if not any(sensor.as_recorded for sensor in sensors):
+        return None
+    return vote([(s.as_recorded or s).verdict for s in sensors if votes(s.role)], needed)
 
 
 def _component(
     sensor: SensorSnapshot, component: ComponentResult, config: Config, spectrum: bool
 ) -> Component:
-    problems, measures = sensor.problems[component.id], {}
+    problems, measures = sensor.problems_of(component.id), {}
     if (limits := component.limits) and (total := component.total) is not None:
         measures = live_measures(limits, total, with_spectrum=spectrum)
         if (motion := component.motion) and not sensor.window.open:

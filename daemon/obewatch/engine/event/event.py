@@ -1,7 +1,7 @@
 """One earthquake: a run of seconds above the trigger, with the quiet before and after it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,15 +9,25 @@ from obewatch.core.event_summary import EventSummary
 from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
-from obewatch.criteria.rules import RULES
+from obewatch.engine.channel.buffer import Progress
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import ALLOWANCE_NS
-from obewatch.engine.channel.state import NEVER
+from obewatch.engine.channel.state import NEVER, Records
 from obewatch.engine.event.completeness import Window
-from obewatch.engine.event.lifecycle import OPEN, REVISING, EventState, EventStep, next_state
+from obewatch.engine.event.cross_check import Mode, cross_check
+from obewatch.engine.event.lifecycle import (
+    NEEDS_JOURNAL,
+    OPEN,
+    REVISING,
+    EventState,
+    EventStep,
+    next_state,
+)
+from obewatch.engine.event.proofs import Proofs
 from obewatch.engine.event.snapshot import SensorSnapshot, Snapshot, kth_earliest
 from obewatch.engine.event.totals import ChannelTotals, ComponentResult
 from obewatch.engine.event.waiting import EventTimers
+from obewatch.engine.event.witnesses import SensorRecord
 from obewatch.engine.sensor import Sensor
 
 
@@ -39,11 +49,11 @@ class Event:
         self.a0_gal: dict[str, float] = {}
         self.timers = EventTimers(config, now_s)
         self.cut_short = False  # The shaking ran on past the event's end.
-        self._continues_previous = False  # The shaking of the event before ran into its start.
+        self.continues_previous = False  # The shaking of the event before ran into its start.
         self._window_changed = False
         self._state: EventState = "open"
         self._totals: dict[str, ChannelTotals] = {}  # by channel
-        self._proofs_ns: dict[str, int] = {}  # by free-field sensor
+        self.proofs = Proofs(self)
 
     @classmethod
     def restored(cls, config: Config, summary: EventSummary) -> "Event":
@@ -74,6 +84,7 @@ class Event:
         self._state = next_state(self._state, step)
         if step == "close":
             self._totals.clear()
+            self.proofs.forget_records()
         elif step == "reopen":
             self._window_changed = True
             self.timers.reopened()
@@ -93,13 +104,16 @@ class Event:
         self.timers.extended()
 
     def absorb(self, other: "Event") -> None:
+        if other.state in NEEDS_JOURNAL:
+            self.step("refer_to_journal")
         other.step("merge")
         self.extend(other.trigger_ns, other.stop_s)
         self._window_changed = True
 
     def begin_at(self, start_s: int) -> None:
         if start_s != self.start_s:
-            self.start_s, self._window_changed = start_s, bool(self._totals)
+            self.start_s = start_s
+            self._window_changed |= bool(self._totals)
             for totals in self._totals.values():
                 totals.forget_times()
 
@@ -107,7 +121,7 @@ class Event:
         settings = self.config.events
         self.begin_at(max(self.trigger_s - settings.pre_event_s, previous.stop_s))
         quiet_s = self.trigger_s - previous.stop_s
-        self._continues_previous = previous.cut_short and quiet_s < settings.post_event_s
+        self.continues_previous = previous.cut_short and quiet_s < settings.post_event_s
 
     def cut_at(self, stop_s: int) -> None:
         self.stop_s, self.cut_short = stop_s, True
@@ -122,26 +136,34 @@ class Event:
             totals = self._totals[channel.id] = ChannelTotals(channel)
         return totals
 
-    def judge(self, sensor: Sensor, channel: Channel) -> bool:
+    def judge(
+        self, sensor: Sensor, channel: Channel, site: Sequence[Sensor], news: Progress | None
+    ) -> bool:
         """Take in the channel's new data. Returns True if they are the first to exceed the OBE."""
-        if not self.totals(channel).update(self.start_s, self.stop_s) or not sensor.votes:
+        failed_anew = self.totals(channel).update(self.start_s, self.stop_s)
+        if self.exceeded_ns is not None or not (failed_anew or self.proofs.in_doubt):
             return False
-        failed = (self.totals(each).failed for each in sensor.channels.values())
-        if (time_ns := RULES[self.config.obe.rule].proven_at(failed)) is None:
-            return False
-        self._proofs_ns[sensor.id] = time_ns
-        return self.prove(kth_earliest([*self._proofs_ns.values()], self.config.obe.votes_needed))
+        if failed_anew or news is None or self.proofs.could_turn_on(news):
+            self.proofs.weigh(sensor, site, failed_anew=failed_anew)
+        return self.prove(kth_earliest(self.proofs.times_ns(), self.config.obe.votes_needed))
 
     def snapshot(
-        self, sensors: Iterable[Sensor], *, closing: bool, whole_input: bool = False
+        self,
+        sensors: Iterable[Sensor],
+        *,
+        closing: bool,
+        whole_input: bool = False,
+        cross_checks: Mode = "on",
     ) -> Snapshot:
-        results = {sensor: self._results(sensor, with_motion=closing) for sensor in sensors}
-        all_rows = [c.rows for each in results.values() for c in each if c.rows is not None]
-        shaking_s = [rows["second"][rows["loud_ns"] != NEVER] for rows in all_rows]
-        trigger_ns = min((int(rows["loud_ns"].min()) for rows in all_rows), default=NEVER)
-        trigger_ns = min(trigger_ns, self.trigger_ns)
+        records = [self.record(sensor, closing=closing) for sensor in sensors]
+        findings = cross_check(records, cross_checks, closing=closing)
+        loud_ns = (int(rows["loud_ns"].min()) for rows in _rows(r.components for r in records))
+        trigger_ns = min([self.trigger_ns, *loud_ns])
+        judged_rows = _rows(finding.components for finding in findings)
+        shaking_s = [rows["second"][rows["loud_ns"] != NEVER] for rows in judged_rows]
         # The trigger's second counts even if its samples are gone, as after a restart.
-        known_s = [] if whole_input else [self.trigger_s]
+        excused = any(self.trigger_s in finding.excused_s for finding in findings)
+        known_s = [] if whole_input or excused else [self.trigger_s]
         window = Window(
             self.start_s,
             self.stop_s,
@@ -155,17 +177,21 @@ class Event:
             self.id,
             window,
             [
-                SensorSnapshot(s.settings, results[s], window, self.a0_gal.get(s.id))
-                for s in results
+                SensorSnapshot(r.settings, f, r.components, window, self.a0_gal.get(r.settings.id))
+                for r, f in zip(records, findings, strict=True)
             ],
             None if trigger_ns == NEVER else trigger_ns,
-            self.cut_short or self._continues_previous,
+            # A fault that outlasts an event hides no part of an earthquake.
+            (self.cut_short or self.continues_previous) and len(window.shaking_s) > 0,
             self.exceeded_ns,
         )
 
-    def _results(self, sensor: Sensor, *, with_motion: bool) -> Sequence[ComponentResult]:
+    def record(self, sensor: Sensor, *, closing: bool = False) -> SensorRecord:
+        return SensorRecord(sensor.settings, self._results(sensor, closing=closing), self.config)
+
+    def _results(self, sensor: Sensor, *, closing: bool) -> Sequence[ComponentResult]:
         results = [
-            self.totals(channel).result(self.start_s, self.stop_s, with_motion=with_motion)
+            self.totals(channel).result(self.start_s, self.stop_s, closing=closing)
             for channel in sensor.channels.values()
         ]
         if len(with_data := [each for each in results if each.samples]) >= 3:
@@ -173,3 +199,7 @@ class Event:
         missing = sensor.missing(self.start_s * NS)
         results += [ComponentResult(name, vertical) for name, vertical in missing.items()]
         return sorted(results, key=lambda each: each.id)
+
+
+def _rows(by_sensor: Iterable[Sequence[ComponentResult]]) -> Iterator[Records]:
+    return (c.rows for components in by_sensor for c in components if c.rows is not None)

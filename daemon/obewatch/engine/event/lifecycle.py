@@ -31,6 +31,7 @@ EventStep = Literal["close", "reopen", "refer_to_journal", "merge"]
 
 REVISING: frozenset[EventState] = frozenset({"revising", "revising_needs_journal"})
 OPEN: frozenset[EventState] = REVISING | {"open", "open_needs_journal"}
+NEEDS_JOURNAL: frozenset[EventState] = frozenset({"open_needs_journal", "revising_needs_journal"})
 
 TRANSITIONS: Mapping[tuple[EventState, EventStep], EventState] = {
     ("open", "close"): "closed",

@@ -6,6 +6,7 @@ from obewatch.core.messages import Comparison, Jma, Measures, SensorResult, Verd
 from obewatch.core.packet import code_of
 from obewatch.core.settings.obe import Advisory, RuleName
 from obewatch.criteria.rules import RULES, Test
+from obewatch.criteria.voting import votes
 
 MAX_SENSORS_QUOTED = 12
 
@@ -56,7 +57,7 @@ def advisories(settings: Advisory, jma: Jma, components: Sequence[Measures]) -> 
 def event_reasons(
     verdict: Verdict, sensors: Sequence[SensorResult], needed: int, cut_short: bool
 ) -> Iterator[str]:
-    voters = [sensor for sensor in sensors if sensor.role == "free-field"]
+    voters = [sensor for sensor in sensors if votes(sensor.role)]
     verdicts = [sensor.verdict for sensor in voters]
     exceeded, cleared = verdicts.count("exceeded"), verdicts.count("not_exceeded")
     if verdict == "exceeded" and exceeded < needed:
@@ -76,6 +77,7 @@ def event_reasons(
         yield from (f"{sensor.id}: {reason}" for reason in sensor.reasons)
     if (more := len(voters) - MAX_SENSORS_QUOTED) > 0:
         yield f"{more} more sensors have their reasons under their own entries"
-    for sensor in sensors:
-        if sensor.role != "free-field" and sensor.verdict == "exceeded":
+    for sensor in (each for each in sensors if not votes(each.role)):
+        yield from (f"{sensor.id} ({sensor.role}, no vote): {text}" for text in sensor.suspicions)
+        if sensor.verdict == "exceeded":
             yield f"{sensor.id} ({sensor.role}, no vote) exceeded its own limits"

@@ -3,30 +3,34 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 
 from obewatch.core.event_summary import EventSummary
 from obewatch.core.messages import Verdict
 from obewatch.core.settings.obe import RuleName
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.rules import RULES
-from obewatch.criteria.voting import vote
+from obewatch.criteria.voting import vote, votes
 from obewatch.engine.event.completeness import (
     DataProblem,
     Window,
     component_problems,
-    dead_channel_problems,
     sensor_problems,
 )
+from obewatch.engine.event.cross_check import Finding
 from obewatch.engine.event.totals import ComponentResult
 
 
 @dataclass(frozen=True)
 class SensorSnapshot:
     settings: SensorSettings
-    components: Sequence[ComponentResult]
+    finding: Finding
+    measured: Sequence[ComponentResult]  # before the cross-check took anything out
     window: Window
     a0_gal: float | None = None  # the sliding window's greatest value while the event is open
+
+    @property
+    def components(self) -> Sequence[ComponentResult]:
+        return self.finding.components
 
     @cached_property
     def problems(self) -> Mapping[str | None, Sequence[DataProblem]]:
@@ -35,26 +39,36 @@ class SensorSnapshot:
             None: [*sensor_problems(self.components, self.window)]
         }
         for component in self.components:
-            found[component.id] = [
-                *component_problems(component, self.window),
-                *dead_channel_problems(component, self.components, self.window),
-            ]
+            found[component.id] = [*component_problems(component, self.window)]
         return found
 
     @cached_property
+    def all_problems(self) -> Sequence[DataProblem]:
+        own = [problem for each in self.problems.values() for problem in each]
+        return own + [each.problem for each in self.finding.suspicions]
+
+    def problems_of(self, channel: str) -> Sequence[DataProblem]:
+        suspected = [each.problem for each in self.finding.suspicions if channel in each.channels]
+        return [*self.problems[channel], *suspected]
+
+    @property
+    def suspicions(self) -> list[str]:
+        return [each.problem.text for each in self.finding.suspicions if each.problem.fault]
+
+    @cached_property
     def complete(self) -> bool:
-        problems = chain.from_iterable(self.problems.values())
-        return not self.window.open and not any(each.incomplete for each in problems)
+        return not self.window.open and not any(each.incomplete for each in self.all_problems)
 
     def exceeded_ns(self, rule: RuleName) -> int | None:
-        return RULES[rule].proven_at(each.failed for each in self.components)
+        return RULES[rule].proven_at(each.failed for each in self.finding.trusted)
 
     def verdict(self, rule: RuleName) -> Verdict:
         if self.exceeded_ns(rule) is not None:
             return "exceeded"
         if self.window.open:
             return "pending"
-        return "not_exceeded" if self.complete else "indeterminate"
+        in_doubt = RULES[rule].proven_at(each.failed for each in self.components) is not None
+        return "not_exceeded" if self.complete and not in_doubt else "indeterminate"
 
 
 @dataclass(frozen=True)
@@ -86,7 +100,7 @@ class Snapshot:
 
     @property
     def voters(self) -> list[SensorSnapshot]:
-        return [sensor for sensor in self.sensors if sensor.settings.role == "free-field"]
+        return [sensor for sensor in self.sensors if votes(sensor.settings.role)]
 
     def exceeded_ns(self, rule: RuleName) -> int | None:
         times = [ns for sensor in self.voters if (ns := sensor.exceeded_ns(rule)) is not None]

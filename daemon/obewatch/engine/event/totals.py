@@ -1,7 +1,7 @@
 """What one channel has measured in one event, and when it failed each test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.faults import FaultSpan
 from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.seconds import Total
-from obewatch.engine.channel.state import PSA, Records
+from obewatch.engine.channel.state import PGA, PSA, SPIKE, STEP, Records
 from obewatch.engine.evidence import Motion
 
 _ALL_FAILED = 2 ** len(TESTS) - 1
+_LONGEST_GAP_S = 3600  # a motion shortens longer gaps to this
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class ComponentResult:
     fault_spans: Sequence[FaultSpan] = ()
     filter_state: FilterState | None = None
     motion: Motion | None = None
+    recorded: Motion | None = None  # with only the baseline removed; set if that differs
     epoch: Epoch | None = None  # the calibration last used
 
     @property
@@ -45,6 +47,7 @@ class ChannelTotals:
         self.channel = channel
         self.failed: dict[Test, int] = {}  # when each test was failed
         self.kept: ComponentResult | None = None  # a copy made before the buffer overwrote it
+        self.peak_g = 0.0
         self._bits = 0
 
     def forget_times(self) -> None:
@@ -52,7 +55,7 @@ class ChannelTotals:
         self._bits = 0
 
     def keep(self, start_s: int, stop_s: int) -> None:
-        self.kept = self.result(start_s, stop_s, with_motion=True)
+        self.kept = self.result(start_s, stop_s, closing=True)
 
     def update(self, start_s: int, stop_s: int) -> bool:
         """Returns whether the channel has failed a test for the first time, or at a new time."""
@@ -69,9 +72,10 @@ class ChannelTotals:
                     if new_bits >> bit & 1:
                         self.failed[test] = buffer.first_failure(test, before, start_s, stop_s)
                 self._bits, changed = self._bits | bits, True
+        self.peak_g = total[PGA] if all_buffers else 0.0
         return changed
 
-    def result(self, start_s: int, stop_s: int, *, with_motion: bool) -> ComponentResult:
+    def result(self, start_s: int, stop_s: int, *, closing: bool) -> ComponentResult:
         if self.kept:
             return self.kept
         self.update(start_s, stop_s)
@@ -85,7 +89,12 @@ class ChannelTotals:
             buffer.fold(total, start_s, stop_s)
         _, main = max(shares, key=lambda share: len(share[0]))
         first = shares[0][1]
-        oscillators = first.oscillator_state(start_s) if with_motion else {}
+        oscillators = first.oscillator_state(start_s) if closing else {}
+        state, recorded = {**first.filter_state(start_s), **oscillators}, None
+        rows = np.concatenate([rows for rows, _ in shares])
+        altered = closing and (rows["flags"] & (SPIKE | STEP)).any()
+        if altered and (raw := main.motion(start_s, stop_s, _LONGEST_GAP_S, raw=True)):
+            recorded = replace(raw, acceleration_g=raw.acceleration_g - state["baseline"])
         return ComponentResult(
             id=channel.id,
             vertical=channel.epoch.vertical,
@@ -94,10 +103,11 @@ class ChannelTotals:
             rate_hz=main.rate_hz,
             total=total,
             failed=dict(self.failed),
-            rows=np.concatenate([rows for rows, _ in shares]),
+            rows=rows,
             fault_spans=spans,
-            filter_state={**first.filter_state(start_s), **oscillators},
-            motion=main.motion(start_s, stop_s, longest_gap_s=3600) if with_motion else None,
+            filter_state=state,
+            motion=main.motion(start_s, stop_s, _LONGEST_GAP_S),
+            recorded=recorded,
         )
 
     def _zeros(self) -> Total:

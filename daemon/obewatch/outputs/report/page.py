@@ -7,6 +7,7 @@ from obewatch.core.clock import now
 from obewatch.core.messages import EventDocument, SensorResult
 from obewatch.core.packet import code_of
 from obewatch.criteria.rules import RULES, TESTS
+from obewatch.criteria.voting import votes
 from obewatch.engine.event.reasons import figures
 from obewatch.engine.evidence import Evidence
 from obewatch.outputs.report import provenance, wording
@@ -29,6 +30,7 @@ def report_html(evidence: Evidence) -> str:
         tests={test.name: test for test in TESTS},
         detailed=detailed,
         plots=[(sensor, SensorPlots(evidence, sensor).draw()) for sensor in recorded],
+        altered=evidence.recorded,
         coverage={name: provenance.Coverage.of(each) for name, each in evidence.motions.items()},
         findings=list(provenance.findings(document)),
         calibrations=list(provenance.calibrations(evidence)),
@@ -44,12 +46,18 @@ def report_html(evidence: Evidence) -> str:
 
 
 def _detailed(document: EventDocument) -> list[SensorResult]:
-    """Rank voting sensors first, then those that agree with the verdict, then the most shaken."""
+    """Rank voting sensors first, then suspect ones, those that agree, and the most shaken."""
 
-    def weight(sensor: SensorResult) -> tuple[bool, bool, bool, float]:
+    def weight(sensor: SensorResult) -> tuple[bool, bool, bool, bool, float]:
         shaking = max((each.spectrum_ratio or 0 for each in sensor.components), default=0)
-        votes = sensor.role == "free-field"
-        return votes, sensor.verdict == document.verdict, sensor.verdict == "exceeded", shaking
+        suspect = bool(sensor.suspicions)
+        return (
+            votes(sensor.role),
+            suspect,
+            sensor.verdict == document.verdict,
+            sensor.verdict == "exceeded",
+            shaking,
+        )
 
     return sorted(document.sensors, key=weight, reverse=True)[:MAX_DETAILED]
 

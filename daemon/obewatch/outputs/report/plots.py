@@ -64,6 +64,9 @@ class SensorPlots:
             )
         ]
         self._recorded = [(trace, trace.motion) for trace in self._traces if trace.motion]
+        self._unaltered = {
+            c.id: evidence.recorded[c.id] for c in sensor.components if c.id in evidence.recorded
+        }
         self._zero_ns = to_ns(document.triggered_at or document.start) // NS * NS
         self._whole = self._seconds(document.start), self._seconds(document.end)
         self._time_label = f"seconds after {clock(self._zero_ns)}"
@@ -95,7 +98,7 @@ class SensorPlots:
         return max(first_s - room_s, self._whole[0]), min(last_s + room_s, self._whole[1])
 
     def _histories(self, figure: Figure) -> None:
-        motions = [motion for _, motion in self._recorded]
+        motions = [*(motion for _, motion in self._recorded), *self._unaltered.values()]
         strong = self._padded(*curves.strong_span(motions, self._zero_ns))
         zoomed = 0 < strong[1] - strong[0] < 0.6 * (self._whole[1] - self._whole[0])
         views = {"strong shaking": (strong, 700)} if zoomed else {}
@@ -126,6 +129,10 @@ class SensorPlots:
 
     def _history(self, axes: Axes, trace: _Trace, span: Span, steps: int) -> None:
         gaps = [span]
+        if unaltered := self._unaltered.get(trace.component.id):
+            time_s = curves.times_s(unaltered, self._zero_ns)
+            points = curves.thinned(time_s, unaltered.acceleration_g, span, steps)
+            axes.plot(*points, color="black", linewidth=0.3)
         if motion := trace.motion:
             time_s = curves.times_s(motion, self._zero_ns)
             points = curves.thinned(time_s, motion.acceleration_g, span, steps)

@@ -17,6 +17,10 @@ export const FAULTS = {
   wrong_rate: "샘플링 속도 오류",
   low_rate: "낮은 샘플링 속도",
   uncalibrated: "교정 정보 없음",
+  one_axis: "한 축에만 신호 발생",
+  same_signal: "여러 축에 동일 신호",
+  abrupt: "급작스러운 이상 신호",
+  too_quiet: "다른 센서보다 현저히 작은 신호",
   calibrating: "교정 신호 입력 중",
   noisy: "상시 진동 과다",
 };

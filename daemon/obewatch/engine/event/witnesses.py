@@ -1,0 +1,159 @@
+"""What one sensor can say about the ground at another: that it shook, or that it was still."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from obewatch.core.settings.site import Config, Role, SensorSettings
+from obewatch.criteria.limits import limits_for
+from obewatch.criteria.rules import RULES, Rule
+from obewatch.engine.channel.state import NEVER, PGA, PSA, STUCK
+from obewatch.engine.event.axes import SuspectSignal, suspect_signals
+from obewatch.engine.event.remeasure import without
+from obewatch.engine.event.totals import ComponentResult
+
+
+class Standing(NamedTuple):
+    weight: float  # of its word, and of its motion as a measure of the ground's
+    times_louder: float  # it can move up to this many times as much as a sound free-field sensor
+
+
+# A structure amplifies the ground's motion, and has motion of its own. A foundation moves about as
+# much as the free field, or less. Two sensors in the ground may stand on rock and on soil.
+STANDING: Mapping[Role, Standing] = {
+    "free-field": Standing(1.0, 20.0),
+    "foundation": Standing(1.0, 5.0),
+    "structure": Standing(0.5, 10.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SensorRecord:
+    """One sensor's share of an event, as its channels measured it."""
+
+    settings: SensorSettings
+    components: Sequence[ComponentResult]
+    config: Config
+
+    @property
+    def standing(self) -> Standing:
+        return STANDING[self.settings.role]
+
+    @property
+    def trigger_g(self) -> float:
+        return trigger_of(self.settings, self.config)
+
+    def reaches(self, time_ns: int) -> bool:
+        """Whether three components have data up to this time."""
+        ends_ns = (c.rows["end_ns"][-1] for c in self.components if c.rows is not None)
+        return bool(sum(end_ns > time_ns for end_ns in ends_ns) >= 3)
+
+    @cached_property
+    def loud_s(self) -> Mapping[str, set[int]]:
+        """The seconds in which each channel passed the trigger."""
+        return {
+            each.id: set(rows["second"][rows["loud_ns"] != NEVER].tolist())
+            for each in self.components
+            if (rows := each.rows) is not None
+        }
+
+    @cached_property
+    def signals(self) -> Sequence[SuspectSignal]:
+        if not (loud_s := set().union(*self.loud_s.values())):
+            return []
+        return [
+            signal
+            for signal in suspect_signals(self.components, self.trigger_g)
+            if not loud_s.isdisjoint(signal.seconds)
+            # A structure can ring along one line, in one of its modes.
+            and not (signal.built_up and self.settings.role == "structure")
+        ]
+
+    @cached_property
+    def suspect_s(self) -> Mapping[str, set[int]]:
+        return seconds_by_channel(self.signals)
+
+    @cached_property
+    def sound(self) -> Sequence[ComponentResult]:
+        """The components without their suspect signals."""
+        return self.without(self.suspect_s)
+
+    def without(self, seconds: Mapping[str, set[int]]) -> Sequence[ComponentResult]:
+        return [without(c, seconds.get(c.id, ()), self.config) for c in self.components]
+
+    @cached_property
+    def shaking_g(self) -> Mapping[int, float]:
+        """The ground's RMS motion, as this sensor has it, in each second of sound shaking."""
+        squares: dict[int, float] = defaultdict(float)
+        shaken_s, weight = set(), self.standing.weight
+        for each in self.components:
+            if (rows := each.rows) is not None and each.rate_hz:
+                rows = rows[~np.isin(rows["second"], list(self.suspect_s.get(each.id, ())))]
+                loud = (rows["loud_ns"] != NEVER) & (weight * rows["peak_g"] > self.trigger_g)
+                shaken_s.update(rows["second"][loud].tolist())
+                for second, sum_g2 in rows[["second", "sum_g2"]].tolist():
+                    squares[second] += sum_g2 / each.rate_hz
+        return {second: weight * squares[second] ** 0.5 for second in shaken_s}
+
+    @cached_property
+    def watched_s(self) -> set[int]:
+        """The seconds of which it has three whole, live and sound components."""
+        watched = []
+        for each in self.components:
+            if (rows := each.rows) is not None and each.rate_hz:
+                live = (rows["flags"] & STUCK == 0) & (rows["summed"] >= each.rate_hz - 1)
+                seconds = set(rows["second"][live].tolist()) if np.ptp(rows["high_g"]) else set()
+                watched.append(seconds - self.suspect_s.get(each.id, set()))
+        return set.intersection(*watched) if len(watched) >= 3 else set()
+
+    def would_exceed(self, voter: SensorSettings, rule: Rule, gain: float) -> bool:
+        """Whether the voter would exceed the rule, had it moved `gain` times as much as this."""
+        obe, gain, failed = self.config.obe, gain * self.standing.weight, []
+        for each in self.sound:
+            rows, total = each.rows, each.total
+            if rows is None or total is None or not each.limits or not each.rate_hz:
+                continue
+            limits = limits_for(obe, voter, vertical=each.vertical)
+            counted = gain * rows["peak_g"] > obe.cav_gate_g
+            counted &= np.isin(
+                rows["second"], list(self.near_shaking_s - self.suspect_s.get(each.id, set()))
+            )
+            cav_gs = gain * rows["sum_g"][counted].sum() / each.rate_hz
+            psa_g = gain * np.interp(limits.frequency_hz, each.limits.frequency_hz, total[PSA:])
+            failed.append(dict.fromkeys(limits.failed_tests(gain * total[PGA], cav_gs, psa_g), 0))
+        return rule.proven_at(failed) is not None
+
+    @cached_property
+    def near_shaking_s(self) -> set[int]:
+        """Waves take up to a second to cross a site."""
+        return {second + step for second in self.shaking_g for step in (-1, 0, 1)}
+
+
+def trigger_of(sensor: SensorSettings, config: Config) -> float:
+    return sensor.trigger_g or config.events.trigger_g
+
+
+def witnesses_of(record: SensorRecord, site: Iterable[SensorRecord]) -> list[SensorRecord]:
+    """Every other sensor of the site that has data is a witness, whether or not it votes."""
+    return [each for each in site if each.settings.id != record.settings.id and each.loud_s]
+
+
+def seconds_by_channel(signals: Iterable[SuspectSignal]) -> dict[str, set[int]]:
+    seconds: dict[str, set[int]] = {}
+    for signal in signals:
+        for channel in signal.channels:
+            seconds.setdefault(channel, set()).update(signal.seconds)
+    return seconds
+
+
+def spectral_level_g(components: Sequence[ComponentResult]) -> float:
+    """The strongest component's mean response from 1 to 10 Hz, which hum and machinery miss."""
+    return max((float(c.total[PSA:].mean()) for c in components if c.total is not None), default=0)
+
+
+def proof_ns(components: Sequence[ComponentResult], config: Config) -> int | None:
+    return RULES[config.obe.rule].proven_at(each.failed for each in components)

@@ -1,0 +1,314 @@
+"""How near sound, real records come to each test that calls a signal a fault.
+
+A row is a `Threshold`. It imports its limit from the engine, so the page cannot fall behind.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import obspy
+
+from obewatch.core.calibration import Calibration, Epoch
+from obewatch.core.messages import SensorResult
+from obewatch.core.packet import Packet
+from obewatch.core.settings.site import Config
+from obewatch.core.times import to_ns
+from obewatch.core.units import NS
+from obewatch.criteria.limits import limits_for
+from obewatch.engine.analysis import analyze
+from obewatch.engine.channel import glitches
+from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
+from obewatch.engine.channel.segment import Segment
+from obewatch.engine.channel.state import Records, Samples
+from obewatch.engine.event import axes, cross_check, witnesses
+from obewatch.engine.evidence import aligned
+from obewatch.inputs.files.reading import read_recording
+from verification.records import TRIGGER_G
+from verification.report import Section
+
+COUNTS_PER_G = 2**21  # of the files in `shaking`
+FAULTY_SENSORS = ("XX.8040.D3.HN",)
+STEPS = 10  # to a second: the alignments that are tried, and the looks at the glitch detector
+
+
+class Window(NamedTuple):
+    """One loud second of a sensor."""
+
+    steep: bool
+    spread: float
+    change_spread: float
+    weakest_share: float
+
+
+@dataclass(frozen=True, eq=False)
+class RealSensor:
+    name: str
+    result: SensorResult
+    config: Config
+    rows_g: Samples  # the motion of its three components
+    rate_hz: float
+    start_ns: int
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        found, count = [], int(self.rate_hz)
+        vertical = [each.vertical for each in self.result.components].index(True)
+        for first in range(0, self.rows_g.shape[1] - count, count // STEPS):
+            products, changes, peak_g, _ = axes.moments(self.rows_g, first, first + count)
+            if peak_g.max() > TRIGGER_G and changes.diagonal().all():  # some files have padding
+                line, along_g, across_g = axes.fit_line(products)
+                _, along_change_g, across_change_g = axes.fit_line(changes)
+                spreads = across_g / along_g, across_change_g / along_change_g
+                share = min(axes.weakest_share(products), axes.weakest_share(changes))
+                found.append(Window(abs(line[vertical]) > axes.STEEP, *spreads, share))
+        return found
+
+    @cached_property
+    def detector(self) -> Records:
+        """The glitch detector's state at each step through the shaking, with times in seconds."""
+        loud = np.flatnonzero(np.abs(self.rows_g).max(axis=0) > TRIGGER_G)
+        step, looks = int(self.rate_hz) // STEPS, [(0.0, 0.0, 0.0, 0.0)]
+        size = BufferSize(self.config, int(self.rows_g.shape[1] / self.rate_hz) + 30, 0)
+        limits = limits_for(self.config.obe, vertical=False)
+        for row_g in self.rows_g.astype(float) if len(loud) else ():
+            buffer = ChannelBuffer(size, limits, self.rate_hz, {"baseline": 0.0, "weight": 5.0})
+            det, first = buffer.arrays.detector[0], 0
+            for stop in range(loud[0] + 1, min(loud[-1] + 50 * step, len(row_g)), step):
+                start_ns = round(first * NS / self.rate_hz)
+                buffer.append(Segment(row_g[first:stop], 1.0, start_ns, NS / self.rate_hz))
+                held = (stop - det.held_from) * det.unconfirmed
+                excursion = (stop - det.excursion_from) * (det.excursion_from >= 0)
+                looks.append((held, excursion, det.offset_count, det.repeats))
+                first = stop
+        names = "held_s", "excursion_s", "offset_s", "repeated_s"
+        return np.rec.fromarrays(np.transpose(looks) / self.rate_hz, names=names)
+
+    def growth_at_proof(self) -> Iterator[float]:
+        """Of the component that completes the proof by rg1.166."""
+        if proof := self.result.exceeded_at:
+            [last, *_] = (
+                c for c in self.result.rules["rg1.166"].comparisons if c.exceeded_at == proof
+            )
+            row_g = self.rows_g[
+                [each.id for each in self.result.components].index(last.component or "")
+            ]
+            stop = round((to_ns(proof) - self.start_ns) / NS * self.rate_hz) + 1
+            yield axes.growth(row_g, 0, stop, self.rate_hz)
+
+    @property
+    def level_g(self) -> float:
+        spectra = [each.spectrum for each in self.result.components if each.spectrum]
+        grid_hz = limits_for(self.config.obe, vertical=False).frequency_hz
+        return max(float(np.interp(grid_hz, s.frequency_hz, s.psa_g).mean()) for s in spectra)
+
+
+Found = Iterator[tuple[float, str]]  # each value, and where it was measured
+Measure = Callable[[Sequence[RealSensor]], Found]
+
+
+class Threshold(NamedTuple):
+    test: str
+    reason: str
+    fault_when: Literal["under", "over"]
+    limit: float
+    measure: Measure
+    unit: str = ""
+
+
+def each_sensor(values: Callable[[RealSensor], Iterator[float] | Sequence[float]]) -> Measure:
+    return lambda sensors: ((value, s.name) for s in sensors for value in values(s))
+
+
+def _spreads(*, steep: bool) -> Measure:
+    return each_sensor(
+        lambda sensor: [
+            min(w.spread, w.change_spread) if w.spread < axes.JAGGED_SPREAD else w.spread
+            for w in sensor.windows
+            if w.steep == steep
+        ]
+    )
+
+
+def _jagged(sensor: RealSensor) -> list[float]:
+    return [w.spread for w in sensor.windows if not w.steep and w.change_spread < axes.MIN_SPREAD]
+
+
+def _weakest_peak(sensor: RealSensor) -> list[float]:
+    peaks_g = np.abs(sensor.rows_g).max(axis=1)
+    return [peaks_g.min() / peaks_g.max()] if peaks_g.max() > TRIGGER_G else []
+
+
+def _borehole_ratios(sensors: Sequence[RealSensor], *, surface_over_deep: bool) -> Found:
+    """In a KiK-net pair the surface sensor is 02, and in the Anchorage array it is D0."""
+    for surface in sensors:
+        station, _, location = surface.result.id.removesuffix(".HN").rpartition(".")
+        for deep in sensors if location in ("02", "D0") else ():
+            if deep is not surface and deep.result.id.startswith(f"{station}."):
+                ratio = surface.level_g / deep.level_g
+                yield ratio if surface_over_deep else 1 / ratio, deep.name
+
+
+def _detector(field: str) -> Measure:
+    return each_sensor(lambda sensor: [sensor.detector[field].max()])
+
+
+AXES = [
+    Threshold(
+        "spread",
+        "Scattering gives ground motion a share in every direction. An electrical fault is on one "
+        "axis, or is one signal on several, and so lies along a line. The spread is a second's RMS "
+        "across its best line, over that along it",
+        "under", axes.MIN_SPREAD, _spreads(steep=False),
+    ),
+    Threshold(
+        "spread of a steep line",
+        "P waves come up within 18° of the vertical, and lie nearer to a line. This limit also "
+        "holds when one axis is dead or missing",
+        "under", axes.MIN_STEEP_SPREAD, _spreads(steep=True),
+    ),
+    Threshold(
+        "spread of a jagged signal",
+        "During an earthquake, noise and jumps stand out best in the changes between samples. If "
+        "those fail the limits above, the samples need only be under this one",
+        "under", axes.JAGGED_SPREAD, each_sensor(_jagged),
+    ),
+    Threshold(
+        "still axis",
+        "A second in which the weakest axis has less than this share of the next one's RMS has "
+        "only two live axes. It must pass the test of growth",
+        "under", axes.STILL_AXIS_SHARE, each_sensor(lambda s: [w.weakest_share for w in s.windows]),
+    ),
+    Threshold(
+        "growth",
+        "An earthquake builds up, and a fault starts at full size. While an axis is still, late or "
+        "missing, a peak is compared with that of the second before it rose. Measured at the proof",
+        "over", axes.MAX_GROWTH, each_sensor(RealSensor.growth_at_proof),
+    ),
+    Threshold(
+        "dead axis",
+        "Shaking reaches every axis. This is the weakest axis's peak over the strongest one's",
+        "under", cross_check.DEAD_SHARE, each_sensor(_weakest_peak),
+    ),
+]  # fmt: skip
+SENSORS = [
+    Threshold(
+        "quieter than a foundation",
+        "The surface moves more than the ground under it. This is a deep sensor's mean response "
+        "from 1 to 10 Hz over that of the surface sensor above it",
+        "over", witnesses.STANDING["foundation"].times_louder,
+        lambda sensors: _borehole_ratios(sensors, surface_over_deep=False),
+    ),
+    Threshold(
+        "quieter than another free-field sensor",
+        "One may stand on rock and the other on soil. This is the surface over the deep sensor",
+        "over", witnesses.STANDING["free-field"].times_louder,
+        lambda sensors: _borehole_ratios(sensors, surface_over_deep=True),
+    ),
+]  # fmt: skip
+GLITCHES = [
+    Threshold(
+        "unconfirmed peak",
+        "Shaking swings again and again, so half-cycles soon confirm a peak. One that is held for "
+        "this long is removed, unless it is a blip, a smooth pulse or a short burst",
+        "over", glitches.LOOK_BACK_S, _detector("held_s"), " s",
+    ),
+    Threshold(
+        "velocity excursion",
+        "The ground's velocity comes back, and a step's does not. This is the time that a velocity "
+        "of over 49 cm/s takes to halve",
+        "over", glitches.RETURN_S, _detector("excursion_s"), " s",
+    ),
+    Threshold(
+        "steady offset",
+        "A small tilt keeps the velocity above 22 cm/s for longer than shaking does",
+        "over", glitches.OFFSET_FAULT_S, _detector("offset_s"), " s",
+    ),
+]  # fmt: skip
+
+_SENSOR_NOTES = [
+    "No record here is from a structure. One counts as far louder at "
+    f"{witnesses.STANDING['structure'].times_louder:g} times the free field, and its motion and "
+    "its word count half.",
+    f"A quiet sensor is suspect only if {cross_check.MATTERS_GAIN:g} times a louder one's shaking "
+    "would exceed the rule, and the louder sensors weigh at least as much as the others.",
+    "A witness bears out a suspect signal if it exceeds the rule itself. It also does if the "
+    f"suspect sensor shows under {cross_check.UNSEEN_SHARE:g} of the witness's shaking apart from "
+    f"the signal, and the signal is under {cross_check.TIMES_WITNESS['one_axis']:g} times that "
+    f"shaking for one axis alone, or {cross_check.TIMES_WITNESS['same_signal']:g} times otherwise.",
+]
+_AXES_NOTES = [
+    f"One second of a slow swing is nearly straight. Under {axes.SLOW_HZ:g} Hz, the engine fits "
+    f"the line to {axes.LEAD_S + 1} s. The figures above do without that allowance.",
+    f"A fault that has begun goes on while the signal keeps {axes.LASTING_SHARE:g} of its size, "
+    f"and the motion across its line stays under {axes.OUTGROWN_SHARE:g} of it.",
+]
+TABLES: list[tuple[str, Sequence[Threshold], Sequence[str]]] = [
+    ("A sensor's axes", AXES, _AXES_NOTES),
+    ("A site's sensors", SENSORS, _SENSOR_NOTES),
+    ("The glitch detector", GLITCHES, ()),
+]
+
+
+def shaking_file(path: Path) -> tuple[dict[str, list[Packet]], Calibration]:
+    packets: dict[str, list[Packet]] = {}
+    for trace in obspy.read(path):
+        packet = Packet(trace.id, trace.stats.starttime.ns, trace.stats.sampling_rate, trace.data)
+        packets.setdefault(trace.id, []).append(packet)
+    return packets, {name: [Epoch(1 / COUNTS_PER_G, name.endswith("Z"))] for name in packets}
+
+
+def sound_sensors(records: Path, shaking: Path) -> list[RealSensor]:
+    inputs = {path.stem: shaking_file(path) for path in sorted(shaking.glob("*.mseed"))}
+    for key in sorted(records.glob("*/expected.json")):
+        if key.parent.name not in inputs:
+            recording = read_recording([key.parent])
+            inputs[key.parent.name] = dict(recording.packets), recording.calibration
+    sensors = []
+    for name, (packets, calibration) in inputs.items():
+        evidence = analyze(packets, calibration)
+        results = evidence.document.sensors
+        for result in (each for each in results if each.id not in FAULTY_SENSORS):
+            motions = [evidence.motions[each.id] for each in result.components]
+            label = f"{name} {result.id.split('.')[2]}" if len(results) > 1 else name
+            start_ns = min(motion.start_ns for motion in motions)
+            sensors.append(RealSensor(label, result, evidence.config, *aligned(motions), start_ns))
+    return sensors
+
+
+def sections(sensors: Sequence[RealSensor]) -> Iterator[Section]:
+    yield Section(
+        "Signal tests",
+        "These tests tell a fault from an earthquake. [Methods](methods.md#cross-checks) says what "
+        "follows when one fails. Each row gives the nearest that any of "
+        f"{len(sensors)} sound, real sensors comes to the threshold, as recorded, and the "
+        f"margin as a factor. Seconds above the trigger are tried at {STEPS} alignments.\n\n"
+        "`make verify` prints these figures, and fails if a sound record crosses a threshold. "
+        "`python -m verification --signal-tests --markdown > docs/signal-tests.md` writes this "
+        "page. It needs `../shared/records` and `../shared/shaking`, which are not part of the "
+        "repository. The thresholds were chosen with these records in view, so other records may "
+        "come nearer.",
+    )
+    header = "Test", "Reason", "Suspect when", "Nearest real record", "Margin"
+    for title, thresholds, notes in TABLES:
+        rows, broken = [], []
+        for each in thresholds:
+            under = each.fault_when == "under"
+            value, where = (min if under else max)(each.measure(sensors), default=(0.0, ""))
+            margin = (value / each.limit if under else each.limit / value) if value else np.inf
+            nearest = f"{value:.3g}{each.unit}, {where}" if value else "none comes near"
+            factor = "BROKEN" if margin <= 1 else f"{margin:.1f}" if value else ""
+            limit = f"{each.fault_when} {each.limit:g}{each.unit}"
+            rows.append((each.test, each.reason, limit, nearest, factor))
+            broken += [f"{title}: {each.test}"] if margin <= 1 else []
+        yield Section(title, "", header, rows, notes, broken)
+    yield Section(
+        "The data",
+        "Besides the networks that [Verification](verification.md#the-data) credits, the records "
+        "are by NIED (KiK-net), GeoNet, Taiwan's Central Weather Administration, the University of "
+        "Southern California and UNAM. The KiK-net pairs are as distributed with "
+        "Seismic-Intensity-Measure, and the rest with USGS gmprocess.",
+    )
