@@ -24,7 +24,8 @@ USER 10001:10001
 VOLUME ["/var/lib/obewatch", "/var/cache/obewatch"]
 EXPOSE 9464
 # /healthz, not /readyz: a silent sensor is an alarm, and no reason to replace the container.
+# It tries TLS if plain HTTP is turned away. It sends no secret, so it checks no certificate.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=180s \
-    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 9464, timeout=4); c.request('GET', '/healthz'); exit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client as h, ssl\ndef ask(c): c.request('GET', '/healthz'); exit(c.getresponse().status != 200)\ntry: ask(h.HTTPConnection('127.0.0.1', 9464, timeout=4))\nexcept ConnectionError: ask(h.HTTPSConnection('127.0.0.1', 9464, timeout=4, context=ssl._create_unverified_context()))"]
 ENTRYPOINT ["obewatch"]
 CMD ["run", "--config", "/etc/obewatch/site.toml"]

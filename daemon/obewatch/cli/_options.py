@@ -36,7 +36,15 @@ Speed = Annotated[
     float, typer.Option(metavar="N", callback=_check_speed, help="Play at N times real speed.")
 ]
 By = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Who is doing this.  [default: the login name]")
+    str | None,
+    typer.Option(metavar="NAME", help="Who is doing this.  [default: the login name]"),
+]
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="A file with your own token, which may instead be in OBEWATCH_OPERATOR_TOKEN.",
+    ),
 ]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="The reason to record with the action.")]
 Inventories = Annotated[

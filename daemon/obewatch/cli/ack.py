@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from obewatch.cli._api import DaemonClient, print_alarms
-from obewatch.cli._options import AsJson, By, Reason, SiteFile
+from obewatch.cli._options import AsJson, By, Reason, SiteFile, TokenFile
 
 
 def command(
@@ -14,6 +14,7 @@ def command(
     by: By = None,
     reason: Reason = "",
     as_json: AsJson = False,
+    token_file: TokenFile = None,
 ) -> None:
     """Acknowledge one alarm, or all of them."""
-    print_alarms(DaemonClient(config).act("ack", alarm, by, reason), as_json)
+    print_alarms(DaemonClient(config, token_file).act("ack", alarm, by, reason), as_json)

@@ -46,7 +46,11 @@ def command(
     print(f"  sensors  {len(config.sensors)}; {obe.votes_needed} of {voters} free-field decide")
     print(f"  sources  {', '.join(source.address for source in config.sources)}")
     print(f"  broker   {f'{config.mqtt.host}:{config.mqtt.port}' if config.mqtt else 'none'}")
-    print(f"  http     {config.http.listen}")
+    http = config.http
+    locked = ", with a token for reading" if http.read_token() else ""
+    print(f"  http     {http.listen}{', over TLS' if http.tls else ''}{locked}")
+    for operator in http.operators:
+        print(f"  operator {operator.name} may {', '.join(operator.may) or 'only read'}")
     if config.modbus:
         print(f"  modbus   {config.modbus.listen}")
     print(f"  data     {config.site.data_dir}")

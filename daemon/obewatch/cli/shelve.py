@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from obewatch.cli._api import DaemonClient, print_alarms
-from obewatch.cli._options import AsJson, By, Reason, SiteFile
+from obewatch.cli._options import AsJson, By, Reason, SiteFile, TokenFile
 from obewatch.errors import InputError
 
 
@@ -19,12 +19,13 @@ def command(
     by: By = None,
     reason: Reason = "",
     as_json: AsJson = False,
+    token_file: TokenFile = None,
 ) -> None:
     """Suppress an alarm for a limited time. An OBE verdict cannot be shelved."""
     if undo == (minutes is not None):
         raise InputError("give either --minutes N or --undo")
     if minutes is None:
-        changed = DaemonClient(config).act("unshelve", alarm, by, reason)
+        changed = DaemonClient(config, token_file).act("unshelve", alarm, by, reason)
     else:
-        changed = DaemonClient(config).act("shelve", alarm, by, reason, minutes=minutes)
+        changed = DaemonClient(config, token_file).act("shelve", alarm, by, reason, minutes=minutes)
     print_alarms(changed, as_json)

@@ -255,6 +255,8 @@ class Action(Model):
     by: str
     reason: str
     time: AwareDatetime
+    verified: bool = Field(default=False, description="Whether `by` used a token of their own.")
+    address: str | None = Field(default=None, description="The IP address that it came from.")
 
 
 class Alarm(DaemonMessage):

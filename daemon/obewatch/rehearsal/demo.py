@@ -14,7 +14,8 @@ from typing import Any
 import aiomqtt
 import numpy as np
 
-from obewatch.core.settings.connections import Http, Mqtt
+from obewatch.core.settings.connections import Mqtt
+from obewatch.core.settings.http import Http
 from obewatch.core.settings.obe import Events, ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site, Storage
 from obewatch.errors import InputError
@@ -40,7 +41,7 @@ async def demo(speed: float, *, exit_when_done: bool) -> None:
         with tempfile.TemporaryDirectory(prefix="obewatch-demo-") as folder:
             async with runner.daemon(_config(Path(folder), port), drill=False) as daemon:
                 web = daemon.output(WebServer)
-                _say(f"Dashboard: http://{web.address}/#token={web.token}")
+                _say(f"Dashboard: {web.url}#token={web.token}")
                 _say(f"MQTT broker: {LOOPBACK}:{port}, topics under obewatch/demo/a/")
                 quakes = " and then ".join(f"M {m} at {km:g} km" for m, km in EARTHQUAKES)
                 _say(f"Playing {quakes}, at {speed:g} times real speed.\n")

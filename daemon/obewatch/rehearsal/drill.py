@@ -13,7 +13,6 @@ from pathlib import Path
 
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import Alarm, EventDocument
-from obewatch.core.settings.connections import Http
 from obewatch.core.settings.site import Config
 from obewatch.monitor.dispatcher import Delivered, News
 from obewatch.monitor.monitor import Monitor
@@ -53,13 +52,17 @@ class Drill:
         with tempfile.TemporaryDirectory(prefix="obewatch-drill-") as name:
             folder = Path(name)
             site = self.config.site.model_copy(update={"data_dir": folder})
-            http = Http(listen=self.listen, allowed_hosts=self.config.http.allowed_hosts)
+            # Operators keep their own tokens, but the shared one is printed, so it is a new one.
+            http = self.config.http.model_copy(
+                update={"listen": self.listen, "token_file": None, "token_env": None}
+            )
             # A control system cannot tell a drill from an earthquake, so a drill has no Modbus.
             update = {"site": site, "http": http, "modbus": None}
             async with runner.daemon(self.config.model_copy(update=update), drill=True) as daemon:
                 monitor, web = daemon.monitor, daemon.output(WebServer)
-                self.say(f"Dashboard: http://{web.address}/#token={web.token}")
-                self.say(f"To acknowledge: obewatch ack --config {_site_file(folder, web.address)}")
+                self.say(f"Dashboard: {web.url}#token={web.token}")
+                site_file = _site_file(folder, web.address, http.cert_file)
+                self.say(f"To acknowledge: obewatch ack --config {site_file}")
                 monitor.dispatcher.add(partial(_note_step, runner, outcome))
                 playing = asyncio.create_task(runner.play())
                 try:
@@ -88,12 +91,14 @@ class Drill:
             await _until(lambda: not unanswered(), self.wait_s)
 
 
-def _site_file(folder: Path, address: str) -> Path:
+def _site_file(folder: Path, address: str, cert_file: Path | None) -> Path:
     """Write the smallest site file with which `obewatch ack` can reach this instance."""
     path = folder / "drill.toml"
+    tls = f"tls = true\ncert_file = {json.dumps(str(cert_file), ensure_ascii=False)}\n"
     path.write_text(
         '[site]\nname = "DRILL"\ndata_dir = "."\n[obe]\ndesign_pga_g = 0.1\n'
-        f"[http]\nlisten = {json.dumps(address)}\n"
+        f"[http]\nlisten = {json.dumps(address)}\n{tls if cert_file else ''}",
+        encoding="utf-8",
     )
     return path
 

@@ -10,7 +10,7 @@ import aiohttp
 import pytest
 from pydantic import ValidationError
 
-from obewatch.core.settings.connections import Http
+from obewatch.core.settings.http import Http
 from obewatch.inputs.site_file.loader import load_config
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web import guards

@@ -1,10 +1,9 @@
-"""Settings for what the daemon talks to: SeedLink servers, the broker, and its own clients."""
+"""Settings for what the daemon talks to: SeedLink servers, the broker, and Modbus clients."""
 
-import re
 import ssl
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from obewatch.core.settings.fields import Address, Location, Name, Positive, Section, read_secret
 from obewatch.errors import InputError
@@ -114,24 +113,7 @@ class Mqtt(Secured):
         return self.model_copy(update={"username": self.drill_username or self.username})
 
 
-def _host_name(name: str) -> str:
-    """As a browser sends it."""
-    if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", name):
-        raise ValueError('write a name alone, as "obe.plant.example": no scheme, port or wildcard')
-    return name.lower().removesuffix(".").encode("idna").decode()
-
-
 class Modbus(Section):
     listen: Address = "127.0.0.1:5020"
     max_clients: Annotated[int, Field(ge=1, le=64)] = 16
     idle_timeout_s: Annotated[float, Field(gt=0, le=3600)] = 60.0
-
-
-class Http(Section):
-    listen: Address = "127.0.0.1:9464"
-    allowed_hosts: list[Annotated[str, AfterValidator(_host_name)]] | None = None
-    token_file: Location | None = None
-    token_env: str | None = None
-
-    def token(self) -> str | None:
-        return read_secret("token", self.token_file, self.token_env)

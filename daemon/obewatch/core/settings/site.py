@@ -7,8 +7,9 @@ from typing import Annotated, Literal, Self, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
-from obewatch.core.settings.connections import Http, Modbus, Mqtt, Source
+from obewatch.core.settings.connections import Modbus, Mqtt, Source
 from obewatch.core.settings.fields import Location, Name, Positive, Section, WebAddress
+from obewatch.core.settings.http import Http
 from obewatch.core.settings.obe import Advisory, Events, ObeSettings, SpectrumTable
 from obewatch.core.settings.paging import Paging
 

@@ -80,7 +80,7 @@ def _check_can_run(config: Config, checks: Checks) -> None:
         _verify(("sources", index), source.password, source.token, source.tls_context)
     if config.mqtt:
         _verify(("mqtt",), config.mqtt.password, config.mqtt.tls_context)
-    _verify(("http",), config.http.token)
+    _verify(("http",), config.http.check_tokens, config.http.tls_context)
     for section, check in checks.items():
         _verify((section,), partial(check, config))
 

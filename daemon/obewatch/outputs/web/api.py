@@ -9,6 +9,7 @@ from obewatch.core.clock import now
 from obewatch.core.messages import Action
 from obewatch.core.text import quoted
 from obewatch.monitor.alarms import Refused
+from obewatch.outputs.web.access import ACCESS
 from obewatch.outputs.web.bodies import ActionRequest
 from obewatch.outputs.web.exchange import API, MONITOR, count, found, reply
 from obewatch.outputs.web.schemas import MODELS, schema_text
@@ -89,7 +90,14 @@ async def act(request: web.Request) -> web.Response:
         place = quoted(str(mistake["loc"][0])) if mistake["loc"] else "the body"
         advice = mistake["msg"].removeprefix("Value error, ")
         raise web.HTTPBadRequest(text=f"{place}: {advice}") from None
-    action = Action(time=now(), **asked.model_dump(exclude={"minutes"}))
+    by, verified = request.app[ACCESS].authorize(request, asked.action, asked.by)
+    action = Action(
+        **asked.model_dump(exclude={"minutes", "by"}),
+        by=by,
+        verified=verified,
+        address=request.remote,  # the socket's own peer, since a client can write any header
+        time=now(),
+    )
     try:
         return reply(await request.app[MONITOR].act(action, asked.minutes))
     except Refused as refusal:

@@ -26,7 +26,7 @@ _Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class ActionRequest(Model):
-    """What an operator asks for. The daemon adds the time."""
+    """What an operator asks for. The daemon adds the time and the address."""
 
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, str_strip_whitespace=True
@@ -34,7 +34,12 @@ class ActionRequest(Model):
 
     action: Literal["ack", "shelve", "unshelve", "reset"]
     target: _Line = Field(min_length=1, max_length=256, description='An alarm\'s id, or "all".')
-    by: _Line = Field(min_length=1, max_length=MAX_NAME)
+    by: _Line | None = Field(
+        default=None,
+        min_length=1,
+        max_length=MAX_NAME,
+        description="Needed with the shared token. An operator's own token overrides it.",
+    )
     reason: _Line = Field(default="", max_length=MAX_REASON)
     minutes: float | None = Field(default=None, description="How long to shelve for.")
 

@@ -1,17 +1,12 @@
-"""The middleware that checks each request, and the security headers of each response.
+"""Keeps out the other sites that operators browse: a check of `Host`, and security headers."""
 
-Operators browse other sites with the browser that shows the dashboard. The token travels in a
-header, never in a cookie, so that such a site cannot make the browser send it.
-"""
-
-import hmac
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler, Middleware
 
-from obewatch.core.settings.connections import Http
 from obewatch.core.settings.fields import split_address
+from obewatch.core.settings.http import Http
 from obewatch.core.text import quoted
 from obewatch.outputs.web.bodies import Problem
 from obewatch.outputs.web.client_log import ClientLog
@@ -77,27 +72,6 @@ def check_host(names: set[str] | None, log: ClientLog) -> Middleware:
                 text="obewatch answers only to localhost, an IP address, or a name in "
                 "http.allowed_hosts"
             )
-        return await handler(request)
-
-    return guard
-
-
-def require_token(token: str, log: ClientLog) -> Middleware:
-    expected = token.strip().encode(errors="surrogateescape")
-
-    @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.method not in (hdrs.METH_GET, hdrs.METH_HEAD):
-            scheme, _, given = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
-            offered = given.strip().encode(errors="surrogateescape")
-            if not (
-                scheme.lower() == "bearer" and offered and hmac.compare_digest(offered, expected)
-            ):
-                log.report("wrong or missing token", f"refused a change from {request.remote}")
-                raise web.HTTPUnauthorized(
-                    text="a change needs the site's token, as Authorization: Bearer TOKEN",
-                    headers={hdrs.WWW_AUTHENTICATE: "Bearer"},
-                )
         return await handler(request)
 
     return guard

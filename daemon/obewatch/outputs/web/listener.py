@@ -6,8 +6,9 @@ open cannot keep a supervisor's probe or an operator out.
 
 import asyncio
 import socket
+import ssl
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
@@ -23,24 +24,38 @@ MAX_REQUEST_BYTES = 64 * 1024
 MAX_UNSENT_BYTES = 32 * 1024 * 1024  # over all connections
 BACKLOG = 1024  # these wait in the kernel, and take none of our files
 ACCEPT_RETRY_S = 0.1
+HANDSHAKE_S = 10
+HANDSHAKE_GAP_S = 0.005  # handshakes run on the event loop, so a burst of them is spread out
 
 
 class _Client(asyncio.Protocol):
     """Stands between one socket and aiohttp, which would buffer megabytes of queued requests."""
 
-    transport: asyncio.Transport
+    transport: asyncio.Transport  # the socket's own, beneath any TLS
 
     def __init__(self, http: asyncio.Protocol, address: str, clients: "_Clients") -> None:
         self.address, self.received_bytes = address, 0
         self.busy = self.dashboard = False
         self._http, self._clients = http, clients
+        self._early: list[bytes] | None = []  # what came before aiohttp was given the connection
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self.key = transport
         self._clients[transport] = self
+
+    def begin(self, transport: asyncio.BaseTransport) -> None:
+        """Give the connection to aiohttp, whose requests will name it by this transport."""
+        self._clients[transport] = self._clients.pop(self.key)
+        self.key, early, self._early = transport, self._early, None
         self._http.connection_made(transport)
+        for data in early or ():
+            self.data_received(data)
 
     def data_received(self, data: bytes) -> None:
+        if self._early is not None:
+            self._early.append(data)
+            return
         # A connection is told to close after MAX_REQUEST_BYTES, so its last request still fits.
         room = len(data) if self.dashboard else 2 * MAX_REQUEST_BYTES - self.received_bytes
         self.received_bytes += len(data)
@@ -48,8 +63,9 @@ class _Client(asyncio.Protocol):
             self._http.data_received(data[:room])
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._clients.pop(self.transport, None)
-        self._http.connection_lost(exc)
+        self._clients.pop(self.key, None)
+        if self._early is None:
+            self._http.connection_lost(exc)
 
     def pause_writing(self) -> None:
         self._http.pause_writing()
@@ -63,10 +79,11 @@ _Clients = dict[asyncio.BaseTransport | None, _Client]
 
 class Listener:
     def __init__(self, log: ClientLog) -> None:
+        self.tls: ssl.SSLContext | None = None
         self._log = log
         self._clients: _Clients = {}  # the one whose last request is the oldest comes first
         self._sockets: list[socket.socket] = []
-        self._accepting: list[asyncio.Task[NoReturn]] = []
+        self._tasks: set[asyncio.Task[None]] = set()
 
     @property
     def port(self) -> int:
@@ -79,12 +96,12 @@ class Listener:
             self._sockets = [each.dup() for each in bound.sockets]
         for each in self._sockets:
             each.listen(BACKLOG)
-            self._accepting.append(asyncio.create_task(self._accept(each, http)))
+            self._spawn(self._accept(each, http))
 
     async def close(self) -> None:
-        for task in self._accepting:
+        for task in self._tasks:
             task.cancel()
-        await asyncio.gather(*self._accepting, return_exceptions=True)
+        await asyncio.gather(*self._tasks, return_exceptions=True)
         for each in self._sockets:
             each.close()
 
@@ -110,6 +127,10 @@ class Listener:
             if held and unsent_bytes > MAX_UNSENT_BYTES:
                 self._drop(other, "too many answers are unread")
 
+    def _spawn(self, work: Coroutine[None, None, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+
     async def _accept(
         self, listening: socket.socket, http: Callable[[], asyncio.Protocol]
     ) -> NoReturn:
@@ -123,9 +144,33 @@ class Listener:
                 continue
             if len(self._clients) >= MAX_CONNECTIONS:
                 self._drop(self._least_needed(), f"{MAX_CONNECTIONS} connections are open")
-            client = partial(_Client, http(), address, self._clients)
+            new_client = partial(_Client, http(), address, self._clients)
             with suppress(OSError):  # it has hung up already
-                await loop.connect_accepted_socket(client, connection)
+                transport, client = await loop.connect_accepted_socket(new_client, connection)
+                if self.tls:
+                    client.transport.pause_reading()  # its first bytes belong to the handshake
+                    self._spawn(self._shake_hands(client, self.tls))
+                    await asyncio.sleep(HANDSHAKE_GAP_S)
+                else:
+                    client.begin(transport)
+
+    async def _shake_hands(self, client: _Client, tls: ssl.SSLContext) -> None:
+        """The client is already counted, so one that never finishes gives way like an idle one."""
+        secured, plain = None, client.transport
+        try:
+            secured = await asyncio.get_running_loop().start_tls(
+                plain, client, tls, server_side=True, ssl_handshake_timeout=HANDSHAKE_S
+            )
+        except OSError as error:
+            # The image's health check tries plain HTTP first, which is no trouble worth a line.
+            if isinstance(error, ssl.SSLError) and error.reason != "HTTP_REQUEST":
+                self._log.report("TLS handshake failed", f"{error.reason} from {client.address}")
+        finally:
+            if secured and not plain.is_closing():
+                client.begin(secured)
+            else:
+                self._clients.pop(plain, None)
+                plain.abort()
 
     def _least_needed(self) -> _Client:
         """The oldest of the largest crowd: one address's idle connections, or its busy ones."""
@@ -136,6 +181,6 @@ class Listener:
         return max(crowds.values(), key=len, default=[*self._clients.values()])[0]
 
     def _drop(self, client: _Client, why: str) -> None:
-        del self._clients[client.transport]
+        del self._clients[client.key]
         client.transport.abort()
         self._log.report(why, f"closed a connection from {client.address}")

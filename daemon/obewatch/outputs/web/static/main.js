@@ -1,7 +1,7 @@
 // Holds what the daemon last said and what the operator chose, and draws the page from them.
 
 import { eventsBefore } from "./api.js";
-import { ask, dismiss } from "./dialog.js";
+import { ask, dismiss, signIn } from "./dialog.js";
 import { empty, heading, update } from "./dom.js";
 import { silence, sound, testHorn, watchMuting } from "./horn.js";
 import { speak, words } from "./language.js";
@@ -77,6 +77,7 @@ function onFrame(frame) {
 
 function onLoss() {
   trouble = "lost";
+  signIn();
   draw();
 }
 
@@ -134,4 +135,4 @@ setInterval(() => trouble && draw(), 1000);
 takeTokenFromAddress();
 watchMuting(draw);
 draw();
-connect({ wanted: () => chosen.sensor, onFrame, onLoss });
+signIn().finally(() => connect({ wanted: () => chosen.sensor, onFrame, onLoss }));

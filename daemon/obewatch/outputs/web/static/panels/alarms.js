@@ -67,6 +67,7 @@ function row(alarm, feed, now) {
       h(
         "p",
         { class: "record" },
+        last.verified && h("b", {}, `${words.dialog.verified} · `),
         words.acted(last.action, last.by, when(last.time, now)),
         last.reason && `: ${last.reason}`,
       ),
