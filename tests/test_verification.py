@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from obewatch.measures import cav
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, shared
 from verification import alternatives, conventions, libraries, published
 from verification.__main__ import main
 from verification.records import keyed_sensors
@@ -82,6 +82,10 @@ def test_the_manuals_page_is_from_a_whole_run_that_passed():
 
 def test_peers_published_spectra(records):
     assert_holds_and_is_in_the_manual(published.peer(records / "peer-rsn8883"))
+
+
+def test_published_cav_and_jma_intensity():
+    assert_holds_and_is_in_the_manual(published.cav_and_jma(shared("files")))
 
 
 def test_the_answer_key(sensors):

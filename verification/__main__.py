@@ -21,17 +21,15 @@ _OPENING = Section(
     "Where the tolerance is none, the two are not meant to agree, and a note says why.\n\n"
     "`make verify` prints these figures, and fails if a tolerance is broken. "
     "`python -m verification --markdown > docs/verification.md` writes the manual's page. "
-    "All but the closed forms need the real records in `../shared/records`, which are not part of "
+    "All but the closed forms need the real records in `../shared`, which are not part of "
     "the repository.",
 )
 _UNCHECKED = Section(
     "What has no independent check",
     "",
     notes=[
-        "Standardized CAV has no published value for any of these records. It rests on closed "
-        "forms, the key and eqsig.",
-        "JMA intensity has not been compared with one that the agency published. The closed form "
-        "and the key start from the same formula for the filter as we do.",
+        "Standardized CAV and JMA intensity each have one published value. For the other records "
+        "they rest on closed forms and the key, and CAV on eqsig too.",
         "No verdict here was issued by a plant or a regulator. The limits and the RG 1.60 shapes "
         "are tested only against the figures that we took them from, not against the guides' own "
         "text. Check them against the site's licensing basis.",
@@ -50,7 +48,8 @@ _CREDIT = Section(
     "Geological Survey), BK (UC Berkeley) and SL (Slovenian Environment Agency), and are "
     "distributed with the USGS gmprocess project. They are of the Anchorage 2018, Ridgecrest 2019, "
     "Pleasant Hill 2019, The Geysers 2019 and Zagreb 2020 earthquakes. Record 8883 and its spectra "
-    "are from the PEER NGA-West2 database.",
+    "are from the PEER NGA-West2 database. The Pazarcık record is AFAD's, and the Yonago "
+    "record is the Japan Meteorological Agency's.",
 )
 
 
@@ -67,6 +66,10 @@ def sections(records: Path) -> Iterator[Section]:
         yield _UNCHECKED
         return
     yield published.peer(records / "peer-rsn8883")
+    if (files := records.parent / "files").is_dir():
+        yield published.cav_and_jma(files)
+    else:
+        yield _left_out("published CAV and JMA intensity", f"They need the records in {files}.")
     yield published.key(sensors)
     if find_spec("eqsig") and find_spec("pyrotd"):
         yield libraries.section(sensors)

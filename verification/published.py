@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 
 import obewatch
+from obewatch.core.messages import SensorResult
 from obewatch.engine.analysis import analyze
 from obewatch.inputs.files.reading import read_recording
 from verification.kernels import unrefined_psa_g
 from verification.records import Sensor
 from verification.report import Case, Section, agreement, checked, worst_error
 
+_PAZARCIK_CAV_MS = 11.544224
+_YONAGO_A0_GAL, _YONAGO_INTENSITY = 127.85, 5.1
 _KEY_TOLERANCES = {
     "pga_g": ("PGA", 0.01),
     "sa_avg_g": ("2–10 Hz average", 0.01),
@@ -59,6 +62,44 @@ def peer(folder: Path) -> Section:
             "off, so we read higher, and more so at short periods.",
             "Under 0.05 s, which is ten samples, some of PEER's figures stand between ours with "
             "and without upsampling. No rule looks there.",
+        ],
+    )
+
+
+def cav_and_jma(folder: Path) -> Section:
+    def sensor(name: str) -> SensorResult:
+        recording = read_recording([folder / name])
+        (only,) = analyze(recording.packets, recording.calibration).document.sensors
+        return only
+
+    (pazarcik,), yonago = sensor("published-cav").components, sensor("published-jma").jma
+    return checked(
+        "Published CAV and JMA intensity",
+        "One record for each, read from its file and judged as `analyze` does.",
+        [
+            worst_error(
+                f"Standardized CAV: {_PAZARCIK_CAV_MS} m/s",
+                [("Pazarcık 2023, TK.0125 HNN", pazarcik.cav_std_gs, _PAZARCIK_CAV_MS / 9.81)],
+                1e-3,
+            ),
+            worst_error(
+                f"JMA a0: {_YONAGO_A0_GAL} gal",
+                [("Yonago 2000", yonago.a0_gal, _YONAGO_A0_GAL)],
+                1e-3,
+            ),
+            agreement(
+                f"JMA intensity: {_YONAGO_INTENSITY}",
+                [("Yonago 2000", yonago.intensity == _YONAGO_INTENSITY)],
+            ),
+        ],
+        [
+            "The CAV is printed in the example notebook of gmimtools, which takes g as 9.81, for "
+            "a record of Türkiye's AFAD. It is another program's result, not a regulator's, and "
+            "for one component at seven times the limit. It checks the gate and the sum, but says "
+            "little of a CAV near the limit, where the windows' alignment matters most.",
+            "The a0 and the intensity are those of the Japan Meteorological Agency's own worked "
+            "example, so they check our reading of its filter, vector sum and rounding. The "
+            "record and the figures came to us through a third party's transcription.",
         ],
     )
 
