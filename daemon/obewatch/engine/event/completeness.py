@@ -55,7 +55,9 @@ class Window:
     whole_input: bool = False  # a file's data need only begin and end in quiet
 
 
-def component_problems(component: ComponentResult, window: Window) -> Iterator[DataProblem]:
+def component_problems(
+    component: ComponentResult, components: Sequence[ComponentResult], window: Window
+) -> Iterator[DataProblem]:
     name, rows = code_of(component.id), component.rows
     for span in {span.fault: span for span in reversed(component.fault_spans)}.values():
         [problem] = (each for each in _SPAN_PROBLEMS if each.fault == span.fault)
@@ -65,7 +67,7 @@ def component_problems(component: ComponentResult, window: Window) -> Iterator[D
         if not window.open:
             yield DataProblem("stale", f"{name} has no data")
         return
-    yield from _coverage(name, component, rows, component.rate_hz, window)
+    yield from _coverage(component, components, rows, component.rate_hz, window)
     yield from _flags(name, rows, component.rate_hz, window)
     if component.rate_hz < 100:
         text = f"{name} has only {component.rate_hz:g} samples a second, so its peaks may read low"
@@ -85,9 +87,13 @@ def sensor_problems(components: Sequence[ComponentResult], window: Window) -> It
 
 
 def _coverage(
-    name: str, component: ComponentResult, rows: Records, rate_hz: float, window: Window
+    component: ComponentResult,
+    components: Sequence[ComponentResult],
+    rows: Records,
+    rate_hz: float,
+    window: Window,
 ) -> Iterator[DataProblem]:
-    step_ns = NS / rate_hz
+    name, step_ns = code_of(component.id), NS / rate_hz
     start_ns = int(rows[0]["start_ns"])
     end_ns = int(rows[-1]["end_ns"] - (rows[-1]["count"] - rows[-1]["summed"]) * step_ns)
     onset_ns = int(rows["loud_ns"].min())
@@ -106,9 +112,16 @@ def _coverage(
         )
         began_in_time &= rows[0]["second"] < first_s or rows[0]["run_first"] < rows[0]["first"]
         ended_in_time = window.open or window.stop_s * NS - end_ns <= ALLOWANCE_NS + step_ns / 2
-    if not began_in_time:
+    # A file whose channels begin or end together was cut so, and its sensor has no fault.
+    if not began_in_time and window.whole_input and _together(components, 0, "start_ns"):
+        text = f"{name}'s record begins in shaking, at {clock(start_ns)}, and may lack the onset"
+        yield DataProblem(None, text)
+    elif not began_in_time:
         yield DataProblem("gap", f"{name} begins at {clock(start_ns)}, too late to show the onset")
-    if not ended_in_time:
+    if not ended_in_time and window.whole_input and _together(components, -1, "end_ns"):
+        text = f"{name}'s record ends at {clock(end_ns)}, before the shaking had ended"
+        yield DataProblem(None, text)
+    elif not ended_in_time:
         yield DataProblem("stale", f"{name} stops at {clock(end_ns)}, before the shaking had ended")
 
     missing_ns = rows["start_ns"][1:] - rows["end_ns"][:-1]
@@ -116,6 +129,10 @@ def _coverage(
         total_s, at = missing_ns[gaps].sum() / NS, clock(rows["end_ns"][gaps[0]])
         extent = f"a gap of {total_s:.3g} s" if len(gaps) == 1 else f"{len(gaps)} gaps, the first"
         yield DataProblem("gap", f"{name} has {extent} at {at}")
+
+
+def _together(components: Sequence[ComponentResult], row: int, key: str) -> bool:
+    return bool(np.ptp([each.rows[row][key] for each in components if each.rows is not None]) < NS)
 
 
 def _flags(name: str, rows: Records, rate_hz: float, window: Window) -> Iterator[DataProblem]:

@@ -39,7 +39,7 @@ class SensorSnapshot:
             None: [*sensor_problems(self.components, self.window)]
         }
         for component in self.components:
-            found[component.id] = [*component_problems(component, self.window)]
+            found[component.id] = [*component_problems(component, self.components, self.window)]
         return found
 
     @cached_property
