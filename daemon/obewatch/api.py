@@ -18,6 +18,7 @@ from pydantic import ValidationError
 
 from obewatch.core.messages import EventDocument as EventDocument
 from obewatch.core.messages import Jma as Jma
+from obewatch.core.notes import condensed
 from obewatch.core.settings.site import Config
 from obewatch.engine import analysis
 from obewatch.engine.event.document import describe_jma
@@ -75,7 +76,7 @@ def analyze(
     except InputError as error:
         raise InputError(_as_arguments(str(error))) from None
     document = analysis.analyze(recording.packets, recording.calibration, site).document
-    document.notes += map(_as_arguments, recording.notes)
+    document.notes = [_as_arguments(n) for n in condensed(document.notes + recording.notes)]
     return document
 
 
@@ -232,6 +233,7 @@ def _site(config: object) -> Config | None:
 def _as_arguments(text: str) -> str:
     """Reword a file reader's message so that it names arguments, not command-line flags."""
     text = text.replace("--units m/s2", 'units="m/s2"')
+    text = text.replace("--counts-per-g", "`counts_per_g` in `config`")
     return re.sub(r"--(units|vertical|inventory)\b", r"`\1`", text)
 
 

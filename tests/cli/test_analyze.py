@@ -3,8 +3,10 @@ import hashlib
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
+import zipfile
 from contextlib import suppress
 from datetime import datetime
 
@@ -279,3 +281,20 @@ def test_a_terminal_in_a_korean_code_page_gets_the_whole_table(strong):
     result = obewatch("analyze", *strong, env=environment, encoding="cp949")
     assert result.returncode == 0, result.stderr
     assert "from the Fourier spectrum" in result.stdout
+
+
+def test_an_archive_of_two_sensors_cut_in_shaking(tmp_path):
+    columns = np.array([packet.counts for packet in shaking(0.05)]).T
+    peak = int(np.abs(columns[:, 0] - columns[0, 0]).argmax())
+    with zipfile.ZipFile(tmp_path / "quake.zip", "w") as packed:
+        headings = ",".join(f"{at}_{way}" for at in ("yard", "gate") for way in ("EW", "NS", "UD"))
+        with packed.open("a.csv", "w") as file:
+            cut = np.tile(columns[peak - 200 : peak + 200], 2)
+            np.savetxt(file, cut, "%d", ",", header=headings, comments="")
+    flags = [tmp_path / "quake.zip", "--counts-per-g", COUNTS_PER_G, "--rate", RATE_HZ]
+    printed = obewatch("analyze", *flags).stdout
+    assert re.search(r"XX.GATE..HN +free-field +indeterminate", printed.partition("begins")[0])
+    assert "HNE's record begins in shaking" in printed
+    assert "HNE's record ends at" in printed
+    assert not re.search("gap|stale", printed)
+    assert "is also an input" in refusal(*flags, "--csv", tmp_path / "quake.zip")

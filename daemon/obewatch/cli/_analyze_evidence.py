@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from obewatch.core.messages import EventDocument
+from obewatch.core.notes import condensed, reworded
 from obewatch.core.settings.site import Config
 from obewatch.engine.analysis import analyze
 from obewatch.engine.evidence import Evidence
@@ -30,12 +31,14 @@ class Analyzer:
     def evidence(self, group: EarthquakeFiles) -> Evidence:
         stored = is_archive(group.folder)
         evidence = self._of_event_folder(group.folder) if stored else self._of_records(group)
-        evidence.document.notes = [printable(note) for note in evidence.document.notes]
+        notes = condensed(evidence.document.notes)
+        evidence.document.notes = [reworded(note, printable(note)) for note in notes]
         return evidence
 
     def _of_records(self, group: EarthquakeFiles) -> Evidence:
         recording = group.read(self._known)
-        self.files_read += [path for path, _ in recording.files]
+        # A member's archive is among its parents.
+        self.files_read += {each for path, _ in recording.files for each in (path, *path.parents)}
         evidence = analyze(recording.packets, recording.calibration, self._site)
         evidence.document.notes += recording.notes
         top = os.path.commonpath([path.absolute().parent for path, _ in recording.files])

@@ -14,6 +14,7 @@ from obewatch.cli._analyze_files import OutputFiles, write_text
 from obewatch.cli._analyze_tables import print_event, print_summary
 from obewatch.cli._printing import warn
 from obewatch.core.messages import EventDocument
+from obewatch.core.notes import Note, by_kind, condensed
 from obewatch.core.text import listed
 from obewatch.errors import InputError
 from obewatch.inputs.files.earthquakes import EarthquakeFiles
@@ -82,10 +83,17 @@ def _entry(outcome: AnalysisResult) -> dict[str, Any]:
 
 
 def _notes(documents: dict[str, EventDocument]) -> Iterable[str]:
-    """Each note once, with the names of its inputs unless it applies to all of them."""
+    """A line for each kind of note. It names its inputs, unless it applies to all of them."""
     names: dict[str, list[str]] = {}
     for name, document in documents.items():
         for note in document.notes:
             names.setdefault(note, []).append(name)
-    for note, about in names.items():
-        yield note if len(about) == len(documents) else f"{listed(about)}: {note}"
+    for kind in by_kind(names):
+        yield from condensed(
+            Note(
+                note if len(names[note]) == len(documents) else f"{listed(names[note])}: {note}",
+                note.kind,
+                *names[note],
+            )
+            for note in kind
+        )

@@ -30,6 +30,8 @@ def print_event(document: EventDocument) -> None:
     proof = f" at {wording.date_and_time(document.exceeded_at)}" * bool(document.exceeded_at)
     styled = typer.style(headline, fg=_COLOURS.get(document.verdict), bold=True)
     typer.echo(f"{styled}{proof}, by rule {document.rule}")
+    if len(document.sensors) > 1:
+        _print_sensors(document.sensors)
     _print_lines(document.reasons)
     others = {rule: verdict for rule, verdict in document.rules.items() if rule != document.rule}
     print()
@@ -48,6 +50,27 @@ def print_event(document: EventDocument) -> None:
 def _print_lines(lines: Iterable[str]) -> None:
     for line in lines:
         print(f"  {printable(line)}")
+
+
+def _print_sensors(sensors: Sequence[SensorResult]) -> None:
+    """A row for each sensor, with the largest values among its components."""
+
+    def largest(sensor: SensorResult, key: str) -> str:
+        values = (getattr(component, key) for component in sensor.components)
+        return number(max((value for value in values if value is not None), default=None))
+
+    print_table(
+        ["sensor", "role", "verdict", *(_MEASURES[key] for key in PEAKS[:3]), "JMA\nintensity"],
+        [
+            [
+                *(printable(sensor.id), sensor.role, words(sensor.verdict)),
+                *(largest(sensor, key) for key in PEAKS[:3]),
+                tenths(sensor.jma.intensity),
+            ]
+            for sensor in sensors
+        ],
+        left=3,
+    )
 
 
 def _print_sensor(sensor: SensorResult) -> None:

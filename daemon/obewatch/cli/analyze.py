@@ -14,7 +14,9 @@ from obewatch.errors import InputError
 def command(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH", help="Record files, folders of them, or event folders."),
+        typer.Argument(
+            metavar="PATH", help="Record files, folders or archives of them, or event folders."
+        ),
     ],
     inventories: Inventories = None,
     config: Annotated[
@@ -35,6 +37,10 @@ def command(
         Path | None, typer.Option(metavar="OUT.csv", help="Write the spectra.")
     ] = None,
     units: Units = None,
+    counts_per_g: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="The gain of raw counts, where there is no inventory."),
+    ] = None,
     rate: Rate = None,
     vertical: Vertical = None,
     magnitude: Annotated[
@@ -64,10 +70,15 @@ def command(
     outputs.check([*paths, *(inventories or []), *filter(None, [config])])
     site = load_config(config) if config else None
     groups = find_earthquakes(
-        paths, inventories or [], units=units, rate_hz=rate, vertical=vertical
+        paths,
+        inventories or [],
+        units=units,
+        rate_hz=rate,
+        vertical=vertical,
+        counts_per_g=counts_per_g,
     )
     overrides = {"--inventory": inventories, "--units": units, "--rate": rate}
-    overrides["--vertical"] = vertical
+    overrides |= {"--vertical": vertical, "--counts-per-g": counts_per_g}
     analyzer = Analyzer(site, groups, [flag for flag, value in overrides.items() if value])
     if len(groups) == 1:
         scenario = None if magnitude is None or distance_km is None else (magnitude, distance_km)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from obewatch.core.notes import Note
 from obewatch.core.packet import code_of, sensor_of
 
 BEGINNING_NS = -(2**63)
@@ -36,4 +37,7 @@ def calibration_warnings(channels: Iterable[tuple[str, Epoch | None]]) -> list[s
     for channel, epoch in channels:
         if epoch and epoch.warning:
             codes.setdefault((sensor_of(channel), epoch.warning), []).append(code_of(channel))
-    return [f"{sensor} ({', '.join(each)}): {text}" for (sensor, text), each in codes.items()]
+    return [
+        Note(f"{sensor} ({', '.join(each)}): {text}", "doubtful gain", sensor)
+        for (sensor, text), each in codes.items()
+    ]

@@ -138,7 +138,7 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def cause_of(error: Exception) -> str:
+def cause_of(error: BaseException) -> str:
     """Another library's error message, on one line."""
     return " ".join(str(error).split())[:160] or type(error).__name__
 
@@ -149,5 +149,7 @@ def reporting_damage(path: Path, what: str, advice: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(f"{path}: {what} is damaged ({cause_of(error)}); {advice}") from None

@@ -8,6 +8,7 @@ import numpy as np
 
 from obewatch.core.calibration import Calibration, Epoch, epoch_at
 from obewatch.core.messages import EventDocument
+from obewatch.core.notes import Note
 from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
@@ -135,7 +136,7 @@ def _measurable(
             )
     if not kept:
         raise InputError(refusals[0] if refusals else "there are no samples to analyze")
-    notes += [f"{refusal}: skipped" for refusal in refusals]
+    notes += [Note(f"{refusal}: skipped", "rate", refusal.split()[0]) for refusal in refusals]
     return kept
 
 
@@ -145,7 +146,11 @@ def _choose(config: Config, present: Sequence[str], notes: list[str]) -> list[Se
         if listed:
             notes.append("None of these sensors is in the site file: all are taken as free-field")
         return [SensorSettings.model_construct(id=name) for name in present]
-    notes += [f"{name} is not in the site file: skipped" for name in present if name not in listed]
+    notes += [
+        Note(f"{name} is not in the site file: skipped", "unlisted", name)
+        for name in present
+        if name not in listed
+    ]
     # A free-field sensor without a record is an unknown vote, as it would be live.
     return [s for s in config.sensors if s.id in present or votes(s.role)]
 

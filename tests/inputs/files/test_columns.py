@@ -156,7 +156,7 @@ def test_several_sensors_in_one_table(read):
 def test_velocity_and_other_columns_are_skipped(read):
     recording = read(table("t,Acc NS (gal),Vel NS (cm/s),temperature"))
     assert_motion(recording, SENSOR, "N")
-    assert len([note for note in recording.notes if "not acceleration: skipped" in note]) == 2
+    assert recording.notes[-1].count("not acceleration: skipped") == 2
 
 
 def test_counts_take_the_site_files_calibration(read):
@@ -167,7 +167,7 @@ def test_counts_take_the_site_files_calibration(read):
 def test_a_korean_file_name_is_kept_in_the_notes(tmp_path):
     recording = read_recording([write(tmp_path / "경주.csv", KOREAN)])
     assert_motion(recording, "XX.STA..HN")
-    assert recording.notes[0] == "XX.STA..HN is 경주.csv: HNN is 남북, HNE is 동서, HNZ is 수직"
+    assert recording.notes[1] == "XX.STA..HN is 경주.csv: HNN is 남북, HNE is 동서, HNZ is 수직"
 
 
 @pytest.mark.parametrize("missing", ["", "NaN", "#N/A", "-"])

@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pytest
 
 from obewatch.core.calibration import Epoch
@@ -121,3 +124,25 @@ def test_nothing_to_read_is_an_error(tmp_path):
         find_earthquakes([tmp_path])
     with pytest.raises(InputError, match="absent: no such file"):
         find_earthquakes([tmp_path / "absent"])
+
+
+@pytest.mark.parametrize(
+    "heading", ["PERIOD(s),NS,EW,UD", "周波数(Hz),NS,EW,UD", "T,NS,EW,UD\nh=0.05 SPECTRUM", ""]
+)
+def test_jmas_spectra_beside_its_records_are_skipped_with_a_note(tmp_path, heading):
+    write(tmp_path / "a.csv", samples.jma(), "cp932")
+    rows = "".join(f"{period_s:.3f},1.5,2.5,0.5\n" for period_s in np.geomspace(0.05, 10, 40))
+    spectrum = f"{samples.jma().partition(' NS,')[0]}{heading}\n{rows}"
+    path = write(tmp_path / "b.csv", spectrum, "cp932")
+    for named in ([tmp_path], sorted(tmp_path.iterdir())):
+        (group,) = find_earthquakes(named)
+        assert re.fullmatch("Skipped, as spectra.*: b.csv", group.read().notes[-1])
+    assert "this is a spectrum" in summary(path)["b.csv"]
+
+
+def test_many_sensors_give_one_note_of_each_kind(tmp_path):
+    for number in range(12):
+        knet_station(tmp_path, f"AOM{number:03}")
+    (note,) = find_earthquakes([tmp_path])[0].read().notes
+    assert note.startswith("BO.AOM000..HN is ")
+    assert "Likewise 11 more, for BO.AOM001..HN" in note

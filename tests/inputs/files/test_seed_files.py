@@ -39,7 +39,7 @@ def test_records_and_inventories_are_recognised_by_content(tmp_path, version):
     write(tmp_path / "psa.csv", samples.table("period_s,psa_g_360,psa_g_090,psa_g_up"))
     recording = read_recording([tmp_path])
     assert_motion(recording, SENSOR, tolerance_g=ONE_COUNT_G)
-    assert recording.notes == []
+    assert recording.notes == ["Skipped, as spectra, summaries, velocity or displacement: psa.csv"]
     assert recording.files == [
         (path, hashlib.sha256(path.read_bytes()).hexdigest()) for path in (record, inventory)
     ]
@@ -140,7 +140,8 @@ def test_seismometers_are_skipped_with_a_note(tmp_path):
     write(tmp_path / "unlisted.mseed", samples.mseed(packets("KS.GYJ..BH")))
     recording = read_recording([tmp_path])
     assert {channel[:-1] for channel in recording.packets} == {SENSOR}
-    assert len([note for note in recording.notes if "not an accelerometer" in note]) == 6
+    (note,) = (note for note in recording.notes if "not an accelerometer" in note)
+    assert all(band + letter in note for band in ("HH", "BH") for letter in "NEZ")
 
 
 def test_a_full_seed_volume_is_its_own_inventory():
@@ -188,7 +189,8 @@ def test_the_site_calibration_is_preferred_and_uncalibrated_sensors_are_skipped(
     known = {SENSOR + letter: [Epoch(ONE_COUNT_G, letter == "Z")] for letter in "NEZ"}
     recording = read_recording([tmp_path], known=known)
     assert_motion(recording, SENSOR, tolerance_g=ONE_COUNT_G)
-    assert len(recording.packets) == len(recording.notes) == 3
+    (note,) = recording.notes
+    assert len(recording.packets) == note.count("has no calibration") == 3
 
 
 def test_without_calibrating_every_channel_is_kept_as_it_is(tmp_path):

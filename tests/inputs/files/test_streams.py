@@ -91,3 +91,12 @@ def test_knet_calib_is_applied_once(prepare):
 def test_arguments_of_the_wrong_kind_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         recording_from_obspy(*arguments)
+
+
+@pytest.mark.parametrize("codes", [("HNN", "HNE", "HNZ"), ("HN1", "HN2", "HNZ")])
+def test_renamed_knet_channels_are_one_sensor(codes):
+    traces = []
+    for gal, direction, code in zip(GAL, ("N-S", "E-W", "U-D"), codes, strict=True):
+        traces += obspy.read(io.BytesIO(samples.knet(gal, direction).encode()))
+        traces[-1].stats.channel = code
+    assert list(recording_from_obspy(traces).packets) == [f"BO.AOM001..{code}" for code in codes]

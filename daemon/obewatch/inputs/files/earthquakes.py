@@ -9,6 +9,7 @@ from itertools import combinations
 from pathlib import Path
 
 from obewatch.core.calibration import Calibration
+from obewatch.core.notes import Note, condensed
 from obewatch.core.text import listed
 from obewatch.core.times import iso
 from obewatch.core.units import NS
@@ -58,9 +59,10 @@ def find_earthquakes(
     units: str | None = None,
     rate_hz: float | None = None,
     vertical: str | None = None,
+    counts_per_g: float | None = None,
 ) -> list[EarthquakeFiles]:
     """Group the named files, and each sub-folder separately. Raises InputError if none is found."""
-    options = ReadOptions(units, rate_hz, vertical, inventories)
+    options = ReadOptions(units, rate_hz, vertical, inventories, counts_per_g=counts_per_g)
     scan = FileScan(paths, options)
     groups: list[EarthquakeFiles] = []
 
@@ -69,7 +71,11 @@ def find_earthquakes(
 
     archives = [contents.folder for contents in scan.all if contents.is_archive]
     for folder in archives:
-        add(_short_path(folder, paths), folder, partial(read_paths, [folder]))
+        add(
+            _short_path(folder, paths),
+            scan.unpacker.on_disk(folder),
+            partial(_read_event, scan, folder),
+        )
     for pool in [scan.named, *([contents] for contents in scan.below)]:
         loose = [each for each in pool if not any(map(each.folder.is_relative_to, archives))]
         errors = {path: error for contents in loose for path, error in contents.errors.items()}
@@ -85,14 +91,19 @@ def find_earthquakes(
     return list(_with_unique_names(sorted(groups, key=lambda group: group.name)))
 
 
+def _read_event(scan: FileScan, folder: Path, options: ReadOptions) -> Recording:
+    return read_paths([scan.unpacker.on_disk(folder)], options)
+
+
 def _read_cluster(
     scan: FileScan, records: list[RecordFile], unreadable: list[Path], options: ReadOptions
 ) -> Recording:
     folders = {record.path.parent for record in records}
     recording = read_files(records, scan.inventories_for(folders), options)
-    recording.notes += [note for each in scan.all if each.folder in folders for note in each.notes]
+    recording.notes += condensed(n for c in scan.all if c.folder in folders for n in c.notes)
     if beside := [path.name for path in unreadable if path.parent in folders]:
-        recording.notes.append(f"Unreadable, and perhaps of this earthquake: {listed(beside)}")
+        kind = "Unreadable, and perhaps of this earthquake"
+        recording.notes.append(Note(f"{kind}: {listed(beside)}", kind, *beside))
     return recording
 
 

@@ -7,32 +7,36 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from obewatch.core.notes import Note
 from obewatch.core.text import decode, listed, read_bytes, unreadable
 from obewatch.errors import InputError
-from obewatch.inputs.files import formats
+from obewatch.inputs.files import archives, formats
 from obewatch.inputs.files.component import ReadOptions, RecordedComponent
-from obewatch.inputs.files.formats import FileFormat, columns, seed
+from obewatch.inputs.files.formats import FileFormat, Kind, seed, workbook
 from obewatch.inputs.metadata import inventory_format
 
 MAX_FILES = 20_000
 MANIFEST = "manifest.json"
 
-_ARCHIVE = re.compile(
-    rb"PK\x03\x04|\x1f\x8b|BZh\d1AY|7z\xbc\xaf|\xd0\xcf\x11\xe0|.{257}ustar", re.DOTALL
-)
 _DOCUMENT = re.compile(
     r"(?i)^(readme|licen[sc]e)|\.(json|md|toml|html?|pdf|png|jpe?g|svg|log|py|db|ini)$"
 )
+_ZIPPED_DOCUMENT = re.compile(r"(?i)\.(docx|pptx|hwpx|od[tps]|kmz|npz)$")
+_OTHER_CONTAINERS = {
+    (b"7z\xbc\xaf", b"Rar!"): "this is a 7z or RAR archive; unpack it, or pack it as zip or tar",
+    (b"\xd0\xcf\x11\xe0",): "this is an old or encrypted workbook; save it as .xlsx or CSV",
+}
 
 
 @dataclass(frozen=True)
 class RecordFile:
-    path: Path
+    path: Path  # as the user knows it, which may lead into an archive
     format: FileFormat
+    on_disk: Path
 
     def read(self, options: ReadOptions) -> tuple[list[RecordedComponent], str]:
         """The file's components, and its SHA-256."""
-        data = read_bytes(self.path, self.format.limit_mb, "a record of this format")
+        data = read_bytes(self.on_disk, self.format.limit_mb, "a record of this format")
         return self.format.read(data, self.path, options), hashlib.sha256(data).hexdigest()
 
 
@@ -47,12 +51,17 @@ class FolderContents:
     notes: list[str] = field(default_factory=list)
     is_archive: bool = False  # True for one of the daemon's event folders
 
+    def note(self, kind: str, names: Sequence[str]) -> None:
+        if names:
+            self.notes.append(Note(f"{kind}: {listed(names)}", kind, *names))
+
 
 class FileScan:
-    """The contents of the folders and files that the user named, and of their sub-folders."""
+    """The contents of the folders, archives and files that the user named, and of those inside."""
 
     def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
-        self._paths = paths
+        self._paths, self._options = paths, options
+        self.unpacker = archives.Unpacker()
         self.named: list[FolderContents] = []
         self.below: list[FolderContents] = []
         files: dict[Path, list[Path]] = {}
@@ -61,11 +70,9 @@ class FileScan:
                 files.setdefault(path.parent, []).append(path)
                 continue
             for folder, inside in list(_walk(path)):
-                contents = _classify(folder, inside, options, by_name=False)
-                contents.is_archive = folder / MANIFEST in inside
-                (self.named if folder == path else self.below).append(contents)
+                self._add(folder, inside, named=folder == path)
         for folder, inside in files.items():
-            self.named.append(_classify(folder, inside, options, by_name=True))
+            self._add(folder, inside, named=True, by_name=True)
         self.all = self.named + self.below
 
     def inventories_for(self, folders: set[Path]) -> list[list[Path]]:
@@ -81,9 +88,98 @@ class FileScan:
 
     def no_records_error(self) -> InputError:
         only = "an inventory, but " if any(contents.inventories for contents in self.all) else ""
-        notes = "".join(f" ({note})" for contents in self.all[:1] for note in contents.notes)
+        notes = "".join(f" ({note})" for note in [n for c in self.all for n in c.notes][:3])
         named = listed(map(str, self._paths), 3)
         return InputError(f"{named}: {only}no records{notes}; give {formats.NAMES}")
+
+    def _add(
+        self, folder: Path, paths: list[Path], *, named: bool, by_name: bool = False, depth: int = 0
+    ) -> FolderContents:
+        contents = FolderContents(folder, is_archive=not by_name and folder / MANIFEST in paths)
+        (self.named if named else self.below).append(contents)
+        kinds: dict[Path, Kind | str] = {}
+        for path in paths:
+            try:
+                if kind := self._identify(path, contents, by_name, depth):
+                    kinds[path] = kind
+            except InputError as error:
+                contents.errors[path] = error
+        self._classify(contents, kinds, by_name=by_name)
+        return contents
+
+    def _identify(
+        self, path: Path, contents: FolderContents, by_name: bool, depth: int
+    ) -> Kind | str | None:
+        """The file's kind, or why it is no record. None for an inventory or an archive."""
+        on_disk = self.unpacker.on_disk(path)
+        head = _head(on_disk)
+        if not head.strip():
+            return "the file is empty; copy it again"
+        if workbook.recognise(on_disk, head):
+            data = read_bytes(on_disk, formats.MAX_TEXT_MB, "a workbook")
+            return formats.recognise_workbook(data, path) or "no sheet of it holds a record"
+        if archives.is_packed(head) and not _ZIPPED_DOCUMENT.search(path.name):
+            if depth >= archives.MAX_DEPTH:
+                raise InputError(f"{path}: over the limit of {depth} archives in one another")
+            members, links = self.unpacker.unpack(path, head)
+            if members == [path]:
+                return self._identify(path, contents, by_name, depth + 1)
+            self._add_members(path, members, links, named=by_name, depth=depth + 1)
+            return None
+        if inventory := inventory_format(head):
+            contents.inventories.append(on_disk)
+            is_seed = inventory == "SEED"
+            whole = read_bytes(on_disk, formats.MAX_BINARY_MB, "SEED") if is_seed else b""
+            return formats.MINISEED if seed.recognise(whole) else None
+        return (
+            formats.recognise(head, decode(head, whole=False) or "")
+            or next((why for magic, why in _OTHER_CONTAINERS.items() if head.startswith(magic)), "")
+            or f"this is not a record in a known format, or too little of one; use {formats.NAMES}"
+        )
+
+    def _add_members(
+        self, path: Path, members: list[Path], links: list[str], *, named: bool, depth: int
+    ) -> None:
+        folders: dict[Path, list[Path]] = {} if members else {path: []}
+        for member in members:
+            folders.setdefault(member.parent, []).append(member)
+        for folder, inside in folders.items():
+            contents = self._add(folder, inside, named=named and folder == path, depth=depth)
+            contents.note("Links in an archive are not followed", links)
+
+    def _classify(
+        self, contents: FolderContents, kinds: dict[Path, Kind | str], *, by_name: bool
+    ) -> None:
+        unlabelled: list[RecordFile] = []
+        companions: list[str] = []
+        unrecognised: list[str] = []
+        alone = by_name and len(self._paths) == 1
+        for path, kind in kinds.items():
+            is_document = _DOCUMENT.search(path.name) and not alone
+            if isinstance(kind, FileFormat):
+                record = RecordFile(path, kind, self.unpacker.on_disk(path))
+                if not (is_document and kind.is_plain):
+                    (contents.records if kind.labelled or by_name else unlabelled).append(record)
+            elif is_document:
+                continue
+            elif isinstance(kind, formats.Companion) and alone:
+                contents.errors[path] = InputError(
+                    f"{path}: this is {kind.holds}, not a record of acceleration; give that record"
+                )
+            elif isinstance(kind, formats.Companion):
+                companions.append(path.name)
+            elif by_name or formats.RECORD_SUFFIX.search(path.name):
+                contents.errors[path] = InputError(f"{path}: {kind}")
+            else:
+                unrecognised.append(path.name)
+        # Unlabelled tables beside real records are not taken for records, unless a flag says how.
+        if contents.records and not self._options.states_scale:
+            unrecognised += [record.path.name for record in unlabelled]
+        else:
+            contents.records += unlabelled
+        contents.note("Skipped, as spectra, summaries, velocity or displacement", companions)
+        contents.note("Not recognised as records", unrecognised)
+        contents.records.sort(key=lambda record: record.path)
 
 
 def _distinct(paths: Sequence[Path]) -> list[Path]:
@@ -103,7 +199,7 @@ def _walk(top: Path) -> Iterator[tuple[Path, list[Path]]]:
         raise unreadable(Path(error.filename), error)
 
     def visible(names: list[str]) -> list[str]:
-        return sorted(name for name in names if not name.startswith((".", "__MACOSX", "~$")))
+        return sorted(name for name in names if not archives.is_hidden(name))
 
     count = 0
     for folder, folders, names in os.walk(top, onerror=refuse):
@@ -121,57 +217,3 @@ def _head(path: Path) -> bytes:
             return file.read(formats.HEAD_BYTES)
     except OSError as error:
         raise unreadable(path, error) from None
-
-
-def _classify(
-    folder: Path, paths: Sequence[Path], options: ReadOptions, *, by_name: bool
-) -> FolderContents:
-    contents = FolderContents(folder)
-    unlabelled: list[Path] = []
-    unrecognised: list[Path] = []
-    for path in paths:
-        try:
-            kind = _identify(path, contents)
-        except InputError as error:
-            contents.errors[path] = error
-            continue
-        if isinstance(kind, FileFormat):
-            contents.records.append(RecordFile(path, kind))
-        elif kind == "inventory" or (_DOCUMENT.search(path.name) and (not by_name or paths[1:])):
-            continue
-        elif kind == "record" or (by_name and kind in ("numbers", "summary")):
-            contents.records.append(RecordFile(path, formats.COLUMNS))
-        elif kind == "numbers":
-            unlabelled.append(path)
-        elif by_name or formats.RECORD_SUFFIX.search(path.name):
-            contents.errors[path] = InputError(f"{path}: {kind}")
-        elif kind != "summary":
-            unrecognised.append(path)
-    # Unlabelled tables beside real records are not taken for records, unless --units is given.
-    if contents.records and options.units is None:
-        unrecognised += unlabelled
-    else:
-        contents.records += [RecordFile(path, formats.COLUMNS) for path in unlabelled]
-    if unrecognised:
-        contents.notes.append(f"Not recognised as records: {listed(p.name for p in unrecognised)}")
-    contents.records.sort(key=lambda record: record.path)
-    return contents
-
-
-def _identify(path: Path, contents: FolderContents) -> FileFormat | str:
-    """The file's format, "inventory", a result of `columns.recognise`, or why it is no record."""
-    head = _head(path)
-    if not head.strip():
-        return "the file is empty; copy it again"
-    if _ARCHIVE.match(head):
-        return "this is an archive or a workbook; unpack it, or save it as CSV"
-    if inventory := inventory_format(head):
-        contents.inventories.append(path)
-        whole = read_bytes(path, formats.MAX_BINARY_MB, "SEED") if inventory == "SEED" else b""
-        return formats.MINISEED if seed.recognise(whole) else "inventory"
-    text = decode(head, whole=False) or ""
-    return (
-        formats.recognise(head, text)
-        or columns.recognise(text)
-        or f"this is not a record in a known format, or too little of one; use {formats.NAMES}"
-    )

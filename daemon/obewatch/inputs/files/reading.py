@@ -1,11 +1,14 @@
 """Reads record files and folders into packets and their calibration."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from obewatch.core.calibration import Calibration
+from obewatch.core.notes import condensed
 from obewatch.errors import InputError
+from obewatch.inputs.files.codes import complete_codes
 from obewatch.inputs.files.component import ReadOptions, RecordedComponent
 from obewatch.inputs.files.folders import FileScan, RecordFile
 from obewatch.inputs.files.recording import Recording, assemble
@@ -21,15 +24,19 @@ def read_recording(
     units: str | None = None,
     rate_hz: float | None = None,
     vertical: str | None = None,
+    counts_per_g: float | None = None,
     calibrate: bool = True,
     known: Calibration | None = None,
 ) -> Recording:
     """Read `paths` as one recording. Sub-folders are read only if `paths` hold no records.
 
-    Raw counts take their calibration from `known`, then `inventories`, then any found in the
-    folders. Without `calibrate` no inventory is read, and raw counts stay uncalibrated.
+    Raw counts take their calibration from `counts_per_g`, then `known`, then `inventories`,
+    then any found in the folders. Without `calibrate` no inventory is read, and raw counts stay
+    uncalibrated.
     """
-    options = ReadOptions(units, rate_hz, vertical, inventories, known or {}, calibrate)
+    options = ReadOptions(
+        units, rate_hz, vertical, inventories, known or {}, calibrate, counts_per_g
+    )
     return read_paths(paths, options)
 
 
@@ -42,7 +49,7 @@ def read_paths(paths: Sequence[Path], options: ReadOptions) -> Recording:
     if not records:
         raise scan.no_records_error()
     recording = read_files(records, scan.inventories_for({each.folder for each in used}), options)
-    recording.notes += [note for contents in used for note in contents.notes]
+    recording.notes += condensed(note for contents in used for note in contents.notes)
     return recording
 
 
@@ -67,10 +74,22 @@ def read_files(
     for path in options.inventories if options.calibrate else ():
         read_inventory(path)  # report a bad --inventory even if no channel needs it
     groups = [list(options.inventories), *found_inventories]
+    if options.calibrate and not options.counts_per_g and any(c.from_recorder for c in components):
+        complete_codes(components, _listed_rates(groups, options.known))
     lookup = partial(_find_epochs, groups if options.calibrate else [], checksums)
     recording = assemble(components, options, lookup if any(groups) else None)
     recording.files = list(checksums.items())
     return recording
+
+
+def _listed_rates(groups: list[list[Path]], known: Calibration) -> dict[str, set[float | None]]:
+    """Every channel that has a calibration, with its sample rates."""
+    rates = {channel: {epoch.rate_hz for epoch in epochs} for channel, epochs in known.items()}
+    for path in (path for group in groups for path in group):
+        with suppress(InputError):  # it is reported if a channel is then found nowhere
+            for channel, entries in read_inventory(path).channels.items():
+                rates.setdefault(channel, set()).update(entry.rate_hz for entry in entries)
+    return rates
 
 
 def _find_epochs(

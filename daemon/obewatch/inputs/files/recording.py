@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from obewatch.core.calibration import Epoch
+from obewatch.core.notes import Note, condensed, reworded
 from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.site import MAX_SENSORS
 from obewatch.core.text import listed
@@ -32,26 +33,39 @@ def assemble(
     components: Sequence[RecordedComponent], options: ReadOptions, lookup: InventoryLookup | None
 ) -> Recording:
     """Group the components into sensors, and calibrate them."""
-    recording = Recording(notes=[note for component in components for note in component.notes])
-    by_sensor = sensors.group_by_sensor(c for c in components if not c.other_quantity)
+    recording = Recording()
+    notes = [note for component in components for note in component.notes]
+    motion = sensors.preferred([c for c in components if not c.other_quantity], notes)
+    by_sensor = sensors.group_by_sensor(motion)
     if len(by_sensor) > MAX_SENSORS:
         raise InputError(f"over the limit of {MAX_SENSORS} sensors; give fewer records at a time")
-    # With no inventory, --units skips channels coded as seismometers, unless all are coded so.
-    trust_codes = not lookup and not all(map(not_named_accelerometer, components))
-    others = (component for component in components if component.other_quantity)
-    skipped = [f"{other.name} is {other.other_quantity}, not acceleration" for other in others]
-    for instrument, sensor in by_sensor.items():
-        name = sensors.sensor_id(instrument, {sensor_of(channel) for channel in recording.packets})
-        units = None if trust_codes and not_named_accelerometer(sensor[0]) else options.units
-        calibrator = Calibrator(units, options.known, lookup, recording.notes)
+    # Without an inventory, a flag skips channels coded as seismometers, unless all are coded so.
+    trust_codes = (options.counts_per_g or not lookup) and not all(
+        map(not_named_accelerometer, components)
+    )
+    skipped: list[str] = [
+        Note(f"{c.name} is {c.other_quantity}, not acceleration", "other quantity", _subject(c))
+        for c in components
+        if c.other_quantity
+    ]
+    for sensor in by_sensor:
+        taken = {sensor_of(channel) for channel in recording.packets}
+        name = sensors.sensor_id(sensor[0].instrument, taken)
+        calibrator = Calibrator(options.units, options.counts_per_g, options.known, lookup, notes)
+        if trust_codes and not_named_accelerometer(sensor[0]):
+            calibrator = replace(calibrator, units=None, counts_per_g=None)
         if kept := _calibrate_sensor(name, sensor, calibrator, skipped, options):
             _add_sensor(recording, name, kept, options)
     if not recording.packets:
         cause = skipped[0] if skipped else "there are no samples"
         raise InputError(f"{cause}; give the records of an accelerometer")
-    notes = [*recording.notes, *(f"{reason}: skipped" for reason in skipped)]
-    recording.notes = list(dict.fromkeys(notes))
+    notes += [*recording.notes, *(reworded(reason, f"{reason}: skipped") for reason in skipped)]
+    recording.notes = condensed(notes)
     return recording
+
+
+def _subject(component: RecordedComponent) -> str:
+    return component.seed_id or f"{component.label} of {component.file}"
 
 
 def _calibrate_sensor(
@@ -59,16 +73,17 @@ def _calibrate_sensor(
 ) -> Components:
     """Set each component's epochs. Returns those to keep, and explains the rest in `skipped`."""
     vertical = next((component for component in sensor if component.direction == "Z"), None)
-    reasons = []
+    reasons: list[str] = []
     for component, letter in zip(sensor, sensors.orientation_codes(sensor, vertical), strict=True):
         try:
             component.epochs = calibrator.epochs(component, name + letter)
         except scaling.SkipComponent as reason:
-            reasons.append(str(reason))
+            reasons.append(Note(str(reason), "no accelerometer", _subject(component)))
         except scaling.Uncalibrated:
             if options.calibrate and not options.known:
                 raise
-            reasons.append(f"{component.name} has no calibration in the site file or elsewhere")
+            text = f"{component.name} has no calibration in the site file or elsewhere"
+            reasons.append(Note(text, "uncalibrated", _subject(component)))
     if not options.calibrate:
         return sensor
     skipped += reasons
@@ -94,13 +109,15 @@ def _add_sensor(recording: Recording, name: str, sensor: Components, options: Re
         recording.packets[channel] = [replace(packet, channel=channel) for packet in packets]
         if epochs := [replace(epoch, vertical=component is vertical) for epoch in component.epochs]:
             recording.calibration[channel] = epochs
-        if component.label != channel:
+        if component.label not in (channel, channel[-3:], channel.removeprefix("XX")):
             renamed.append(f"{channel[-3:]} is {component.label}")
     if renamed:
-        files = listed(dict.fromkeys(c.path.name for c in sensor if c.path), 3)
-        recording.notes.append(f"{name} is {files or 'the stream'}: {', '.join(renamed)}")
+        files = listed(dict.fromkeys(component.file for component in sensor), 3)
+        text = f"{name} is {files}: {', '.join(renamed)}"
+        recording.notes.append(Note(text, "channel names", name))
     if not sensor[0].dated:
-        recording.notes.append(f"{name} has no date: its times count from 1970-01-01")
+        text = f"{name} has no date: its times count from 1970-01-01"
+        recording.notes.append(Note(text, "no date", name))
 
 
 def _check_samples(component: RecordedComponent, options: ReadOptions) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from obewatch.core.calibration import Calibration
 from obewatch.errors import InputError
 from obewatch.inputs.files.component import ReadOptions, RecordedComponent
-from obewatch.inputs.files.formats import knet, sac
+from obewatch.inputs.files.formats import knet, recorders, sac
 from obewatch.inputs.files.formats.traces import component_of
 from obewatch.inputs.files.recording import Recording, assemble
 from obewatch.inputs.metadata import ChannelMetadata, by_channel, entries_of
@@ -33,6 +33,8 @@ def recording_from_obspy(
         )
     channels = by_channel(entries_of(inventory or (), "the inventory"))
     components = [_component(trace, channels) for trace in traces if len(trace.data)]
+    if inventory is None and units is None:
+        _calibrate_kinemetrics(components, [t.stats for t in traces if len(t.data)], options.known)
 
     def lookup(channel: str, _start_ns: int, _end_ns: int) -> Sequence[ChannelMetadata]:
         return channels.get(channel, ())
@@ -64,6 +66,20 @@ def _component(trace: Any, channels: dict[str, list[ChannelMetadata]]) -> Record
         component.unit = {"ACC": "m/s2", "DEF": entry.unit if entry else ""}.get(output, "")
         component.other_quantity = {"VEL": "velocity", "DISP": "displacement"}.get(output, "")
     return component
+
+
+def _calibrate_kinemetrics(
+    components: Sequence[RecordedComponent], headers: Sequence[Any], known: Calibration
+) -> None:
+    """Use an EVT file's own calibration, if its samples are plainly still counts."""
+    for component, stats in zip(components, headers, strict=True):
+        raw = component.in_counts and stats.calib != 1 and component.has_integer_samples()
+        if "kinemetrics_evt" in stats and raw and component.seed_id not in known:
+            if stats.channel.isdigit():  # ObsPy's count from 0, which the user has not renamed
+                recorders.kinemetrics(component, stats, int(stats.channel) + 1)
+            else:
+                recorders.calibrate_kinemetrics(component, stats.kinemetrics_evt)
+            component.may_lack_vertical = True
 
 
 def _knet(trace: Any) -> RecordedComponent:

@@ -12,14 +12,11 @@ from pathlib import Path
 
 from obewatch.core.text import quoted
 from obewatch.errors import InputError
-from obewatch.inputs.unit_names import g_per, split_unit
+from obewatch.inputs.files.statements import OTHER_SUBJECT
 
 MAX_COLUMNS = 100
 MAX_LINE_CHARACTERS = 10_000
-# A field in a title line, such as `rate (Hz): 100`. Call `format` with a pattern for its name.
-TITLE_FIELD = r"(?:^|[\s,;(\[])(?:{})\s*(?:\((\w+)\))?\s*[:=,;\t]\s*"
 
-_UNIT = re.compile(TITLE_FIELD.format("units?|단위|単位") + r"([^,;\t]+)", re.IGNORECASE)
 _SAMPLED_LINES = 400
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([.,]\d{3})+[.,]\d*|\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
@@ -59,7 +56,7 @@ def _has_number(cells: Sequence[str]) -> bool:
     return any(map(_NUMBER.fullmatch, cells))
 
 
-def _non_empty_lines(text: str) -> Iterator[tuple[int, str]]:
+def non_empty_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.isascii():
             line = unicodedata.normalize("NFKC", line).replace("−", "-")
@@ -71,17 +68,19 @@ def _non_empty_lines(text: str) -> Iterator[tuple[int, str]]:
 class TableLayout:
     """Where a table starts, and what stands above it."""
 
-    titles: list[str]
+    titles: dict[int, str]  # by line
     headings: list[str]  # one for each column; empty where there is none
+    heading_line: int
     delimiter: str
     first_line: int
     text_columns: tuple[int, ...]  # counted from 0
     rows_seen: int  # among the first few hundred lines
+    first_column: list[float]  # its plain numbers among those lines
 
 
 def find_layout(text: str) -> TableLayout | None:
     """The layout of the table near the start of `text`, or None if there is none."""
-    start = _non_empty_lines(text[: 1 << 18])
+    start = non_empty_lines(text[: 1 << 18])
     lines = [(n, line[:MAX_LINE_CHARACTERS]) for n, line in islice(start, _SAMPLED_LINES)]
     delimiter = max(_DELIMITERS, key=lambda delimiter: _delimiter_score(lines, delimiter))
     if delimiter == "," and _decimal_commas_alone([line for _, line in lines]):
@@ -95,10 +94,14 @@ def find_layout(text: str) -> TableLayout | None:
     first = shapes.index((width, text_columns))
     while first and _is_flawed_row(rows[first - 1], width):
         first -= 1
-    above = [line for _, line in lines[:first] if line.strip(" \t,;|-=:#")]
+    above = {number: line for number, line in lines[:first] if line.strip(" \t,;|-=:#")}
     headings, used = _headings(above, delimiter, rows[first][:width])
-    titles = [line.strip(' \t,;"#') for line in above[: len(above) - used]]
-    return TableLayout(titles, headings, delimiter, lines[first][0], text_columns, count)
+    titles = {n: line.strip(' \t,;"#') for n, line in above.items() if n not in used}
+    leading = [float(r[0]) for r in rows[first:] if re.fullmatch(r"\d*\.?\d+([eE][-+]?\d+)?", r[0])]
+    heading_line = max(used, default=0)
+    return TableLayout(
+        titles, headings, heading_line, delimiter, lines[first][0], text_columns, count, leading
+    )
 
 
 def _delimiter_score(lines: Sequence[tuple[int, str]], delimiter: str) -> tuple[float, int]:
@@ -128,24 +131,36 @@ def _is_flawed_row(cells: Sequence[str], width: int) -> bool:
     return measured or (len(values) >= width - 1 and _is_value(cells[0]))
 
 
-def _headings(above: Sequence[str], delimiter: str, row: Sequence[str]) -> tuple[list[str], int]:
-    """The columns' headings, and how many lines they take: units may have a line of their own."""
-    last, before = ([*(_heading_cells(line, delimiter, row) for line in above[:-3:-1]), [], []])[:2]
-    if last and before and all(_UNIT_CELL.fullmatch(cell) for cell in last if cell):
-        units = [f" ({unit.strip('()[]')})" if unit.strip("-") else "" for unit in last]
-        return [name + unit for name, unit in zip(before, units, strict=True)], 2
-    return (last, 1) if last else ([""] * len(row), 0)
+def _headings(
+    above: dict[int, str], delimiter: str, row: Sequence[str]
+) -> tuple[list[str], list[int]]:
+    """The columns' headings, and their lines: units may have a line of their own."""
+    numbers = list(above)
+    plain = [number for number in numbers if not _COMMENT.match(above[number])]
+    # Comments may stand between the headings and the rows, or be the headings themselves.
+    for lines in (numbers[:-3:-1], plain[:-3:-1] if len(row) > 1 else []):
+        last, before = [*(_heading_cells(above[n], delimiter, row) for n in lines), [], []][:2]
+        if last and before and all(_UNIT_CELL.fullmatch(cell) for cell in last if cell):
+            units = [f" ({unit.strip('()[]')})" if unit.strip("-") else "" for unit in last]
+            return [name + unit for name, unit in zip(before, units, strict=True)], lines
+        if last:
+            return last, lines[:1]
+    return [""] * len(row), []
 
 
 def _heading_cells(line: str, delimiter: str, row: Sequence[str]) -> list[str]:
     """The line as one heading for each cell of `row`, or nothing if it does not fit."""
     line = re.sub(r"^\s*(#+|%+|//) *(?![,;\t])", "", line)
+    # A sentence can have as many words as a row has values.
+    is_sentence = "=" in line or ": " in line or OTHER_SUBJECT.search(line)
     if len(row) == 1:
-        return [] if re.search("[=:]", line) else [line.strip(' \t,;"')]
+        return [] if is_sentence or ":" in line else [line.strip(' \t,;"')]
     if delimiter != " ":
         cells = _cells(line, delimiter)
         fits = len(cells) >= len(row) and sum(map(bool, cells)) >= max(2, len(row) - 1)
         return cells[: len(row)] if fits else []
+    if is_sentence and not re.search(r"(?i)period|freq|time", line):
+        return []
     # A date and a time of day often share one heading.
     shared = [""] if all(map(_DATE_OR_TIME.fullmatch, row[:2])) else []
     ways = (
@@ -172,21 +187,12 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     path: Path
-    titles: list[str]
+    titles: dict[int, str]  # by line
+    heading_line: int
     columns: list[Column]  # those that hold numbers or times
     lines: list[int]  # each row's line in the file
     decimal_comma: bool
     skipped_headings: list[str]  # the headings of columns that are empty or hold words
-
-    @property
-    def title_unit(self) -> str:
-        """The unit that a line above the table gives, as `units: gal` or `(gal)`."""
-        for title in self.titles:
-            if stated := _UNIT.search(title):
-                unit = stated[2].strip()
-                return unit if g_per(unit) else re.sub(r"\s+\w+\s*[:=].*|[)\]]$", "", unit)
-        brackets = (part for title in self.titles for part in re.findall(r"[(\[].*?[)\]]", title))
-        return next((unit for _, unit in map(split_unit, brackets) if g_per(unit)), "")
 
     def error_at(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
@@ -239,13 +245,14 @@ def read_table(text: str, path: Path) -> Table:
     ]
     kept = {column.place for column in columns}
     others = [name for place, name in enumerate(layout.headings, 1) if name and place not in kept]
-    return Table(path, layout.titles, columns, lines, _decimal_comma(columns, lines, path), others)
+    comma = _decimal_comma(columns, lines, path)
+    return Table(path, layout.titles, layout.heading_line, columns, lines, comma, others)
 
 
 def _rows(text: str, layout: TableLayout, path: Path) -> Iterator[tuple[int, list[str]]]:
     width = len(layout.headings)
     remark: tuple[int, str] | None = None  # words may follow the table, but not interrupt it
-    for number, line in _non_empty_lines(text):
+    for number, line in non_empty_lines(text):
         if number < layout.first_line or _COMMENT.match(line):
             continue
         if len(line) > MAX_LINE_CHARACTERS:
@@ -265,7 +272,7 @@ def _rows(text: str, layout: TableLayout, path: Path) -> Iterator[tuple[int, lis
         if len(row) < width or any(row[width:]):
             raise InputError(
                 f"{path}, line {number}: other rows have {width} values, and this has "
-                f"{_width(row)}; correct it"
+                f"{_width(row)}; if the file is cut short or damaged, copy it again"
             )
         yield number, row[:width]
 

@@ -10,10 +10,11 @@ from pydantic import ValidationError
 from obewatch.core.settings.obe import SpectrumTable
 from obewatch.core.text import listed, quoted, read_text
 from obewatch.errors import InputError
+from obewatch.inputs.files import statements
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.tables import Column, Table, read_table
 from obewatch.inputs.site_file.mistakes import explain
-from obewatch.inputs.unit_names import require_g_per, split_unit
+from obewatch.inputs.unit_names import g_per, require_g_per, split_unit
 
 MAX_SPECTRUM_FILE_MB = 1
 
@@ -75,6 +76,15 @@ def _column(table: Table, columns: list[Column], word: str) -> list[float]:
         named = listed(quoted(column.heading) for column in found or table.columns)
         cause = f"{len(found)} columns are {word}" if found else f"no column is {word}"
         raise table.error_at(0, f"{cause} ({named}); keep one for 5 % damping, and {_HEADINGS}")
-    unit = split_unit(found[0].heading)[1] or table.title_unit or "g"
+    unit = split_unit(found[0].heading)[1] or _title_unit(table) or "g"
     factor = require_g_per(unit, f"{table.path}: {found[0].heading}")
     return [value * factor for value in _positive_numbers(table, found[0])]
+
+
+def _title_unit(table: Table) -> str:
+    """The unit in `units: gal` or `OBE spectrum (gal)`, but not in `PGA (gal): 98`."""
+    if stated := statements.units(table.titles):
+        return stated[0].value
+    pattern = r"[(\[][^()\[\]]*[)\]](?!\s*[:=]|[\s,;]*\d*[.,]?\d+\s*$)"
+    brackets = (part for title in table.titles.values() for part in re.findall(pattern, title))
+    return next((unit for _, unit in map(split_unit, brackets) if g_per(unit)), "")

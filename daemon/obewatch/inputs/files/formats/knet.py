@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from obewatch.core.notes import Note
 from obewatch.core.text import as_text, quoted, reporting_damage
 from obewatch.core.times import iso
 from obewatch.errors import InputError
@@ -82,17 +83,27 @@ def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedCompone
 
 def from_trace(trace: Any, path: Path | None) -> RecordedComponent:
     component, stats = component_of(trace, path), trace.stats
-    level = stats.channel[2:]  # KiK-net's: 1 is down the borehole, 2 at the surface
-    component.instrument = Instrument("BO", stats.station, level.zfill(2) if level else "")
+    component.instrument = instrument(stats.station, stats.channel, stats.location)
     component.label, component.seed_id = stats.channel, ""
     component.direction = split_direction(stats.channel)[0]
     component.unit, component.scale = "gal", stats.calib * 100
     component.earthquake = iso(stats.knet.evot.ns)[:19] + "Z"
-    if level == "1":
-        component.notes.append(
-            f"BO.{stats.station}.01.HN is down a borehole, not in the free field"
-        )
+    component.notes += borehole_notes(component.instrument, stats.channel)
     return component
+
+
+def instrument(station: str, channel: str, location: str = "") -> Instrument:
+    """KiK-net's `NS1` is down the borehole and `NS2` at the surface. A user may rename them."""
+    if level := re.fullmatch(r"(?:NS|EW|UD)([12])", channel):
+        return Instrument("BO", station, f"0{level[1]}")
+    coded = re.fullmatch(r"[A-Z][GLN][ZNE123]", channel)
+    return Instrument("BO", station, location, channel[:2] if coded else "HN")
+
+
+def borehole_notes(sensor: Instrument, channel: str) -> list[str]:
+    name = f"BO.{sensor.station}.01.HN"
+    note = Note(f"{name} is down a borehole, not in the free field", "borehole", name)
+    return [note] if channel in ("NS1", "EW1", "UD1") else []
 
 
 def _check_against_header(component: RecordedComponent, stats: Any, path: Path) -> None:
@@ -108,4 +119,4 @@ def _check_against_header(component: RecordedComponent, stats: Any, path: Path) 
     if error_gal > 0.1 * stated_gal or not component.scale:
         raise InputError(f"{path}: {remark}; check the Scale Factor, or copy the file again")
     if error_gal > 0.01 * stated_gal:
-        component.notes.append(f"{path.name}: {remark}")
+        component.notes.append(Note(f"{path.name}: {remark}", "Max. Acc.", path.name))

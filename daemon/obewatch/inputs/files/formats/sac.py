@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from obewatch.core.notes import Note
 from obewatch.core.text import as_text, reporting_damage
 from obewatch.errors import InputError
 from obewatch.inputs.files.component import ReadOptions, RecordedComponent
@@ -71,5 +72,6 @@ def from_trace(trace: Any, path: Path | None) -> RecordedComponent:
     if header.get("idep") == _ACCELERATION:
         found.unit, found.unit_is_nominal = "nm/s2", True
     if header.get("scale", 1) not in (0, 1):
-        found.notes.append(f"{found.label}: SAC's SCALE of {header.scale:g} was not applied")
+        text = f"{found.label}: SAC's SCALE of {header.scale:g} was not applied"
+        found.notes.append(Note(text, "SCALE", found.label))
     return found

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from obewatch.core.notes import Note
 from obewatch.core.packet import Packet
 from obewatch.core.text import cause_of
 from obewatch.errors import InputError
@@ -84,5 +85,5 @@ def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedCompone
     if damage:
         were = "record was" if len(damage) == 1 else "records were"
         note = f"{path.name}: {len(damage)} damaged {were} skipped, leaving gaps ({damage[0]})"
-        components[0].notes.append(note)
+        components[0].notes.append(Note(note, "damaged records", path.name))
     return components

@@ -1,6 +1,7 @@
 """A table's time column, as evenly sampled runs of rows."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obewatch.core.text import quoted
-from obewatch.core.times import JST, to_ns
+from obewatch.core.times import to_ns
 from obewatch.core.units import NS
+from obewatch.inputs.files import statements
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.tables import Column, Table
 from obewatch.inputs.unit_names import g_per, split_unit
@@ -18,7 +20,8 @@ from obewatch.inputs.unit_names import g_per, split_unit
 Seconds = NDArray[np.float64]
 
 _TIME = re.compile(
-    r"(?<![a-z])(time|date|elapsed|utc|zeit|temps|tiempo|sec(ond)?s?\b)|시간|시각|일시|時間|時刻|日時",
+    r"(?<![a-z])(time|date|elapsed|utc|zeit|temps|tiempo|sec(ond)?s?\b)|시간|시각|일시|時間|時刻|日時"
+    r"|(rel|relative|abs|absolute|elapsed|local|unix)time|(?-i:[a-z]Time)",
     re.IGNORECASE,
 )
 _T_OR_S = re.compile(r"\W*(t|s|ms)(?![a-z0-9])", re.IGNORECASE)  # may also mean transverse or south
@@ -42,6 +45,7 @@ class RowTiming:
     runs: list[tuple[slice, int]]  # rows without a gap, and the time of the first
     dated: bool = False
     note: str = ""
+    from_count: bool = False  # the column only counts the rows, and the rate is from elsewhere
 
 
 def is_counter(table: Table, column: Column) -> bool:
@@ -73,8 +77,8 @@ def is_time(table: Table, column: Column, *, first: bool) -> bool:
     return int(np.sum(steps > 0)) > max(1, 10 * int(np.sum(steps < 0)))
 
 
-def timing(table: Table, column: Column, rate_hz: float | None) -> RowTiming:
-    """`rate_hz` is needed only if the column counts in no known unit."""
+def timing(table: Table, column: Column, stated_hz: Callable[[], float | None]) -> RowTiming:
+    """`stated_hz` is asked only if the column counts in no known unit."""
     if len(table.lines) < 2:
         raise table.error_at(0, "one row is not a record")
     if column.holds_times:
@@ -85,8 +89,8 @@ def timing(table: Table, column: Column, rate_hz: float | None) -> RowTiming:
     words = re.findall(r"[^\W\d_]+", column.heading.casefold())
     named = (s for names, s in _SECONDS_PER.items() if any(re.fullmatch(names, w) for w in words))
     unit_s, step = next(named, None), float(np.median(np.diff(values)))
-    if unit_s is None and step >= 1:
-        if rate_hz is None:
+    if from_count := unit_s is None and step >= 1:
+        if (rate_hz := stated_hz()) is None:
             raise table.error_at(
                 0,
                 f"column {column.place} rises by {step:g} a row, in no stated unit; "
@@ -98,7 +102,7 @@ def timing(table: Table, column: Column, rate_hz: float | None) -> RowTiming:
     if not abs(first_s) + np.ptp(values) * unit_s < 2**62 / NS:
         raise table.error_at(0, f"{quoted(column.cells[0])} is not a time; state its unit")
     found = _runs(table, (values - values[0]) * unit_s, round(first_s * 1e6) * 1000)
-    return RowTiming(*found, dated=first_s > _UNIX_TIME_FROM_S)
+    return RowTiming(*found, dated=first_s > _UNIX_TIME_FROM_S, from_count=from_count)
 
 
 def _from_date_times(table: Table, column: Column) -> RowTiming:
@@ -110,11 +114,12 @@ def _from_date_times(table: Table, column: Column) -> RowTiming:
         seconds = np.unwrap(seconds, period=_DAY_S)
         return RowTiming(*_runs(table, seconds - seconds[0], round(seconds[0] * 1e6) * 1000))
     datetimes = [_date_time(table, row, cell) for row, cell in enumerate(column.cells)]
-    local = re.search(r"[KJ]ST", column.heading, re.IGNORECASE)
-    zone = JST if local else UTC
+    named = statements.zone_in(column.heading)
+    titled = None if named or datetimes[0].tzinfo else statements.zone(table.titles)
+    zone = named or titled or UTC
     times_ns = np.array([to_ns(m if m.tzinfo else m.replace(tzinfo=zone)) for m in datetimes])
-    zoned = datetimes[0].tzinfo or local or re.search("UTC|GMT", column.heading, re.IGNORECASE)
-    note = "" if zoned else f"{table.path.name}: its times name no zone, and are shown as UTC"
+    note = "" if datetimes[0].tzinfo or named else "its times name no zone, and are shown as UTC"
+    note = f"its times are taken as {titled}, as a title says" if titled else note
     return RowTiming(*_runs(table, (times_ns - times_ns[0]) / NS, int(times_ns[0])), True, note)
 
 
