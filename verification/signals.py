@@ -71,7 +71,7 @@ class RealSensor:
     def detector(self) -> Records:
         """The glitch detector's state at each step through the shaking, with times in seconds."""
         loud = np.flatnonzero(np.abs(self.rows_g).max(axis=0) > TRIGGER_G)
-        step, looks = int(self.rate_hz) // STEPS, [(0.0, 0.0, 0.0, 0.0)]
+        step, looks = int(self.rate_hz) // STEPS, [(0.0, 0.0, 0.0)]
         size = BufferSize(self.config, int(self.rows_g.shape[1] / self.rate_hz) + 30, 0)
         limits = limits_for(self.config.obe, vertical=False)
         for row_g in self.rows_g.astype(float) if len(loud) else ():
@@ -82,9 +82,9 @@ class RealSensor:
                 buffer.append(Segment(row_g[first:stop], 1.0, start_ns, NS / self.rate_hz))
                 held = (stop - det.held_from) * det.unconfirmed
                 excursion = (stop - det.excursion_from) * (det.excursion_from >= 0)
-                looks.append((held, excursion, det.offset_count, det.repeats))
+                looks.append((held, excursion, det.offset_count))
                 first = stop
-        names = "held_s", "excursion_s", "offset_s", "repeated_s"
+        names = "held_s", "excursion_s", "offset_s"
         return np.rec.fromarrays(np.transpose(looks) / self.rate_hz, names=names)
 
     def growth_at_proof(self) -> Iterator[float]:
