@@ -49,4 +49,5 @@ def test_a_daemon_carries_on_from_it(folder, site, heard):
     assert heard.states() == ["exceeded"]
     latch, *_ = json.loads(site.get("/api/v1/alarms")[1])
     assert (latch["event_id"], latch["state"]) == (exceeded, "latched_acknowledged")
-    assert [action["action"] for action in json.loads(site.get("/api/v1/actions")[1])] == ["ack"]
+    (action,) = json.loads(site.get("/api/v1/actions")[1])
+    assert (action["action"], action["verified"], action["address"]) == ("ack", False, None)

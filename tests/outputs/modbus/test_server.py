@@ -169,6 +169,14 @@ async def test_a_sensor_that_falls_silent_is_not_measured(plant, feed):
     assert await plant.read(100, 5) == [3, *[NOT_MEASURED] * 4]
 
 
+async def test_a_usable_sensor_with_a_fault_says_so_and_is_still_measured(plant, feed):
+    plant.site.settings["health"]["late_after_s"] = 30.0  # the records are years old
+    await plant.run()
+    feed.send(quakes.quiet(20))
+    await plant.wait_for(101, 1)
+    assert await plant.read(100, 2) == [2, 1]
+
+
 async def test_a_stalled_engine_stops_the_heartbeat_and_drops_healthy(plant, feed, monkeypatch):
     await plant.run()
     feed.send(quakes.quiet(20))
