@@ -175,6 +175,12 @@ async def test_the_commands_work_with_own_tokens_over_tls(served):
     assert json.loads(done.stdout)["alarms"][0]["last_action"]["by"] == "김 과장"
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_token_may_be_saved_on_windows(site, encoding):
+    site.file.with_name("crew").write_bytes(f"{CREW}\r\n".encode(encoding))
+    assert load_config(site.write(), for_daemon=True).http.operators[0].token() == CREW
+
+
 OPERATOR = {"name": "B", "token_file": "crew"}
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -69,7 +70,9 @@ def read_secret(key: str, file: Path | None, variable: str | None) -> str | None
     """The secret that `<key>_file` or `<key>_env` points to, or None if neither is set."""
     if file is not None:
         try:
-            secret = file.read_text(encoding="utf-8-sig").strip()
+            stored = file.read_bytes()
+            wide = stored.startswith((BOM_UTF16_LE, BOM_UTF16_BE))  # as PowerShell's > saves it
+            secret = stored.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n").strip()
         except (OSError, UnicodeError) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
             raise InputError(f"{key}_file: cannot read {file}: {cause}") from None
