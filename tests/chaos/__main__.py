@@ -5,7 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.chaos.run import WRONG, Chaos
+from tests.chaos.run import Chaos
+from tests.chaos.score import WRONG
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--faults", type=int, default=1000)

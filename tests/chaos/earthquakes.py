@@ -39,7 +39,7 @@ def _recorded(name):
     return rows
 
 
-def episode(number, random):
+def episode(number, start_s, random):
     """Its name, and its packets in order. Real and simulated ones take turns."""
     if number % 2:
         name, motion_g = (name := REAL[number // 2 % len(REAL)]), _recorded(name)
@@ -47,7 +47,7 @@ def episode(number, random):
         magnitude, distance_km = SIMULATED[number // 2 % len(SIMULATED)]
         name, seed = f"M {magnitude} at {distance_km} km", int(random.integers(10**6))
         motion_g = simulate(magnitude, distance_km, seed=seed, rate_hz=RATE_HZ)
-    packets = quakes.quiet(LENGTH_S, number * LENGTH_S)
+    packets = quakes.quiet(LENGTH_S, start_s)
     for packet, row in zip(packets, motion_g, strict=True):
         shaking = packet.counts[LEAD_S * RATE_HZ :][: len(row)]
         shaking += np.rint(row * COUNTS_PER_G).astype(np.int32)

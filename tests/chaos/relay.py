@@ -7,7 +7,7 @@ from contextlib import suppress
 
 class Relay:
     def __init__(self, server_port):
-        self._server_port, self._sockets = server_port, []
+        self.server_port, self._sockets = server_port, []
         self._stall = threading.Event()
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
@@ -29,7 +29,7 @@ class Relay:
         with suppress(OSError):
             while True:
                 client, _ = self._listener.accept()
-                server = socket.create_connection(("127.0.0.1", self._server_port))
+                server = socket.create_connection(("127.0.0.1", self.server_port))
                 self._sockets += [client, server]
                 for ends in ((client, server, False), (server, client, True)):
                     threading.Thread(target=self._pump, args=ends, daemon=True).start()
