@@ -137,3 +137,9 @@ def test_a_workbook_with_a_sheet_for_each_component(tmp_path):
         for name, gal in zip(("NS", "EW", "UD"), GAL.tolist(), strict=True)
     }
     assert_motion(read_recording([workbook(tmp_path / "a.xlsx", **sheets)]), "XX.STA..HN")
+
+
+def test_a_mistyped_cell_of_a_workbook_is_named_by_its_row(tmp_path):
+    rows = [["t", "NS (gal)"], ["about 0.00", 1.5], *([n / 100, 0.5] for n in range(1, 40))]
+    with pytest.raises(InputError, match=r'a\.xlsx, line 2: "about 0\.00" is not a number'):
+        read_recording([workbook(tmp_path / "a.xlsx", Data=rows)])

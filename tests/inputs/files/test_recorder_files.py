@@ -114,6 +114,7 @@ def test_a_channels_name_gives_the_vertical():
     ("name", "keep", "message"),
     [
         (SIX_CHANNELS, 9000, "this Kinemetrics EVT file is damaged"),
+        ("reftek/104800000_000093F8", 9000, "this Reftek 130 file is cut short"),
         ("win/10030302.00", 9000, "this WIN file is damaged"),
         ("gse2/loc_RJOB20050831023349.z.wrong_chksum", None, "this GSE2 file is damaged"),
         ("ascii/mseed2ascii_miniseed_record.txt", None, "422 of 360671 samples"),

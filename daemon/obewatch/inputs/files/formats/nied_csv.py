@@ -15,7 +15,7 @@ from obewatch.inputs.files.formats import jma, knet, time_column
 from obewatch.inputs.files.tables import read_table
 from obewatch.inputs.unit_names import split_unit
 
-_HEADINGS = re.compile(r'(?im)^[ "]*#time\W+relative ?time')
+_HEADINGS = re.compile(r'(?im)^[ "]*#time\b.*relative ?time')
 # KiK-net's columns are numbered, from the borehole's three to the surface's three.
 _KIK_NET = ("NS1", "EW1", "UD1", "NS2", "EW2", "UD2")
 

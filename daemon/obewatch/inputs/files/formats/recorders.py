@@ -37,7 +37,7 @@ _HEADERS = {
 }
 _NAMES = {"KINEMETRICS_EVT": "Kinemetrics EVT", "REFTEK130": "Reftek 130", "SEG2": "SEG-2"}
 _HEAD_BYTES = 1 << 16
-_GCF_BLOCK_BYTES = 1024
+_BLOCK_BYTES = 1024  # of GCF and of Reftek 130
 _SLOWEST_HZ = 10  # under this, a channel is the recorder's state of health
 _SEISMOMETER_HZ = 10  # an accelerometer's natural frequency is far above this
 
@@ -58,7 +58,7 @@ def by_structure(head: bytes) -> str | None:
     whole = first_block <= len(head) or len(head) >= _HEAD_BYTES
     if whole and _win_second(head, 0) is not None:
         return "WIN"
-    if len(head) % _GCF_BLOCK_BYTES or decode(head, whole=False) is not None:
+    if len(head) % _BLOCK_BYTES or decode(head, whole=False) is not None:
         return None
     from obspy.io.gcf.core import _is_gcf
 
@@ -97,6 +97,8 @@ def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedCompone
     assert kind is not None
     if kind in _HEADERS:
         data = as_text(data, path).lstrip().encode("ascii", "replace")
+    if kind == "REFTEK130" and len(data) % _BLOCK_BYTES:  # ObsPy would read what there is
+        raise InputError(f"{path}: this Reftek 130 file is cut short; copy it again")
     traces = []
     with (
         reporting_damage(path, f"this {_NAMES.get(kind, kind)} file", "copy it again"),

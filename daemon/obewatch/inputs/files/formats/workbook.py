@@ -1,4 +1,4 @@
-"""Excel's .xlsx, as a tab-separated text for each sheet. A line is a row, so messages name rows."""
+"""Excel's .xlsx, as a CSV text for each sheet. A line is a row, so messages name rows."""
 
 import io
 import zipfile
@@ -51,7 +51,7 @@ def _text(rows: Iterable[Sequence[object]], path: Path, most_characters: int | N
     size = width = 0
     for row in rows:
         width = max(width, len(row))  # a row leaves out its last cells if they are empty
-        lines.append("\t".join(map(_cell, row)) + "\t" * (width - len(row)))
+        lines.append(";".join(map(_cell, row)) + ";" * (width - len(row)))
         size += len(lines[-1]) + 1
         if most_characters and size > most_characters:
             break
@@ -63,4 +63,4 @@ def _text(rows: Iterable[Sequence[object]], path: Path, most_characters: int | N
 def _cell(value: object) -> str:
     if isinstance(value, datetime | time):
         return value.isoformat(timespec="milliseconds")
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else " ".join(str(value).replace(";", ",").replace('"', "'").split())
