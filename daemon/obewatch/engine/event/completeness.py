@@ -114,7 +114,9 @@ def _coverage(
         ended_in_time = window.open or window.stop_s * NS - end_ns <= ALLOWANCE_NS + step_ns / 2
     # A file whose channels begin or end together was cut so, and its sensor has no fault.
     if not began_in_time and window.whole_input and _together(components, 0, "start_ns"):
-        text = f"{name}'s record begins in shaking, at {clock(start_ns)}, and may lack the onset"
+        text = (
+            f"{name}'s record begins in shaking, at {clock(start_ns)}, too late to show the onset"
+        )
         yield DataProblem(None, text)
     elif not began_in_time:
         yield DataProblem("gap", f"{name} begins at {clock(start_ns)}, too late to show the onset")
