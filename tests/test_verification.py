@@ -6,7 +6,7 @@ import pytest
 
 from obewatch.measures import cav
 from tests.support.needs import ROOT, shared
-from verification import alternatives, conventions, libraries, published
+from verification import alternatives, conventions, libraries, published, signals
 from verification.__main__ import main
 from verification.records import keyed_sensors
 from verification.report import Section, agreement, markdown, worst_error
@@ -86,6 +86,21 @@ def test_peers_published_spectra(records):
 
 def test_published_cav_and_jma_intensity():
     assert_holds_and_is_in_the_manual(published.cav_and_jma(shared("files")))
+
+
+def test_the_signal_tests_page_has_every_threshold_and_none_is_crossed():
+    page = (ROOT / "docs" / "signal-tests.md").read_text("utf-8")
+    for _, thresholds, _ in signals.TABLES:
+        for each in thresholds:
+            assert f"| {each.test} | {each.reason} | {each.fault_when} {each.limit:g}" in page
+    assert "BROKEN" not in page
+
+
+def test_a_real_record_that_crosses_a_signal_threshold_fails_the_run(monkeypatch):
+    crossed = signals.Threshold("x", "", "under", 0.1, lambda _: iter([(0.3, "a"), (0.09, "b")]))
+    monkeypatch.setattr(signals, "TABLES", [("Axes", [crossed], ())])
+    _, table, _ = signals.sections([])
+    assert (table.rows[0][3:], table.broken) == (("0.09, b", "BROKEN"), ["Axes: x"])
 
 
 def test_the_answer_key(sensors):

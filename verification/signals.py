@@ -173,7 +173,8 @@ AXES = [
     Threshold(
         "spread of a jagged signal",
         "During an earthquake, noise and jumps stand out best in the changes between samples. If "
-        "those fail the limits above, the samples need only be under this one",
+        "those fail the limits above, the samples need only be under this one, or under "
+        f"{axes.OUTGROWN_SHARE:g} straight after a suspect second",
         "under", axes.JAGGED_SPREAD, each_sensor(_jagged),
     ),
     Threshold(

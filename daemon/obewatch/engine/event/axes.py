@@ -178,7 +178,7 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
             line, along_g, across_g = fit_line(products)
         second["along_g"], second["across_g"] = along_g, across_g
         spread, (weakest, _, strongest) = across_g / along_g, _ranked(products)
-        if spread < JAGGED_SPREAD:
+        if spread < (OUTGROWN_SHARE if lasting_g else JAGGED_SPREAD):
             spread = min(spread, across_change_g / max(along_change_g, 1e-300))
         # With only two axes to go by, real shaking can lie as near to a line as P waves do.
         lacking = products[weakest, weakest] < (STILL_AXIS_SHARE * across_g) ** 2
