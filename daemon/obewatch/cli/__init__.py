@@ -19,7 +19,7 @@ from obewatch.version import __version__
 # The headings of `--help`, and the commands under each.
 GROUPS = {
     "Set up and run a site": ("init", "check-config", "run"),
-    "Operate a running site": ("alarms", "ack", "shelve", "reset", "events"),
+    "Operate a running site": ("alarms", "ack", "shelve", "reset", "bypass", "events"),
     "Test and rehearse": ("demo", "drill", "test-page", "self-test", "replay"),
     "Study records and ground motion": ("analyze", "predict", "simulate", "hazard", "study"),
     "Write programs against it": ("schemas",),

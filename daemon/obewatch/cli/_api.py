@@ -1,4 +1,4 @@
-"""The client that `alarms`, `ack`, `shelve` and `reset` use to reach the running daemon."""
+"""The client that the operators' commands use to reach the running daemon."""
 
 import getpass
 import json

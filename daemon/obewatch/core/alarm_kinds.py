@@ -34,6 +34,8 @@ class AlarmKind(StrEnum):
                 "Monitor was down", "감시 중단 이력")
     SENSOR_FAULT = ("sensor_fault", "warning", "Seismic sensor fault",
                     "Sensor fault", "센서 이상")
+    SENSOR_BYPASSED = ("sensor_bypassed", "warning", "Seismic sensor is bypassed",
+                       "Sensor bypassed", "센서 우회")
     SENSORS_DISAGREE = ("sensors_disagree", "warning", "Seismic sensors disagree",
                         "Sensors disagree", "센서 판정 불일치")
     ADVISORY = ("advisory", "warning", "Seismic advisory level passed",

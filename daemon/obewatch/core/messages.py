@@ -37,6 +37,7 @@ Fault = Literal[
     "calibrating",
     "noisy",
 ]
+ActionName = Literal["ack", "shelve", "unshelve", "reset", "bypass", "unbypass"]
 AlarmState = Literal[
     "normal",
     "unacknowledged",
@@ -157,6 +158,20 @@ class AsRecorded(Model):
     components: list[Measures]
 
 
+class Bypass(Model):
+    """A time in which a sensor is measured, but not judged."""
+
+    sensor: str
+    by: str
+    reason: str
+    since: AwareDatetime
+    until: AwareDatetime = Field(description="When it runs out, or when it was ended.")
+    data_from: AwareDatetime = Field(description="The first time stamp that is not judged.")
+    data_until: AwareDatetime | None = Field(
+        default=None, description="The first that is judged again; null while it runs."
+    )
+
+
 class SensorResult(Model):
     id: str
     role: Role
@@ -171,6 +186,9 @@ class SensorResult(Model):
     rules: dict[RuleName, RuleResult]
     jma: Jma
     fourier_intensity: FourierIntensity | None = None
+    bypasses: list[Bypass] = Field(
+        default_factory=list, description="Its samples of these times were left out."
+    )
     components: list[Component]
     suspicions: list[str] = Field(
         default_factory=list,
@@ -250,7 +268,7 @@ class Obe(DaemonMessage):
 class Action(Model):
     """Something that an operator did."""
 
-    action: Literal["ack", "shelve", "unshelve", "reset"]
+    action: ActionName
     target: str
     by: str
     reason: str
@@ -286,6 +304,7 @@ class Live(DaemonMessage):
     window_s: int
     jma: Jma
     components: list[Measures]
+    bypassed: bool = Field(default=False, description="If so, this may be a test and no shaking.")
 
 
 class Trace(Model):
@@ -323,6 +342,7 @@ class SensorHealth(Model):
     usable: bool
     problems: list[str]
     channels: list[ChannelHealth]
+    bypass: Bypass | None = Field(default=None, description="A bypassed sensor is never usable.")
 
 
 class Health(DaemonMessage):

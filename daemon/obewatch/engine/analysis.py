@@ -3,17 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from obewatch.core.calibration import Calibration, Epoch, epoch_at
-from obewatch.core.messages import EventDocument
+from obewatch.core.messages import Bypass, EventDocument
 from obewatch.core.notes import Note
 from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
 from obewatch.core.units import NS
 from obewatch.criteria.voting import votes
+from obewatch.engine.bypass import SensorBypasses
 from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.filter_state import OSCILLATOR_KEYS, FilterState
 from obewatch.engine.channel.ring import ALLOWANCE_NS, MAX_SEGMENT_S
@@ -78,6 +80,7 @@ def analyze(
     config: Config | None = None,
     replay: ReplayState | None = None,
     document: EventDocument | None = None,
+    bypasses: Sequence[Bypass] = (),
 ) -> Evidence:
     """Pass the `document`, if it is already made, when only the motion is wanted."""
     notes = [] if config else [DEFAULT_NOTE]
@@ -96,7 +99,7 @@ def analyze(
             f"the records span {(stop_s - start_s) / 3600:.0f} hours, and one event may span "
             f"{MAX_SPAN_H}; give one earthquake at a time"
         )
-    sensors = [_run(each, packets, calibration, config, replay) for each in settings]
+    sensors = [_run(each, packets, calibration, config, replay, bypasses) for each in settings]
 
     event = Event(config, replay.trigger_ns if replay else NEVER, stop_s)
     event.begin_at(start_s)
@@ -161,6 +164,7 @@ def _run(
     calibration: Calibration,
     config: Config,
     replay: ReplayState | None,
+    bypasses: Sequence[Bypass],
 ) -> Sensor:
     """Make a sensor whose buffers can hold all its packets, and feed them to it."""
     own_packets = {name: each for name, each in packets.items() if sensor_of(name) == settings.id}
@@ -182,9 +186,10 @@ def _run(
     else:
         states = {n: _initial_state(e, own_calibration[n], trigger_g) for n, e in ordered.items()}
     sensor = Sensor(settings, own_calibration, size, 0.0, states)
+    sensor.bypasses = SensorBypasses(each for each in bypasses if each.sensor == sensor.id)
     for name, each in ordered.items():
         channel = sensor.add_channel(name, 0.0)
-        for packet in each:
+        for packet in chain.from_iterable(map(sensor.bypasses.judged, each)):
             for segment in channel.segments(packet, 0.0):
                 channel.add(segment, in_event=True)
         channel.flush()

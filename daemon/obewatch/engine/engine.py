@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 from obewatch.core.calibration import Calibration
 from obewatch.core.event_summary import EventSummary
+from obewatch.core.messages import Bypass
 from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
@@ -23,6 +24,7 @@ from obewatch.engine.event.snapshot import Snapshot
 from obewatch.engine.event.timeline import Timeline
 from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.sensor import Sensor
+from obewatch.engine.stand_ins import StandIns
 
 SPARE_S = 60  # The buffers hold this much more than the longest event.
 
@@ -36,6 +38,7 @@ class Engine:
         self.config = config
         self.sensors = {s.id: Sensor(s, calibration[s.id], size, now_s) for s in config.sensors}
         self.due: dict[str, Sensor] = {}  # sensors whose sliding window has moved on
+        self._stand_ins = StandIns(config, self.sensors)
         self._order = list(self.sensors.values())
         self._channels: dict[str, tuple[Sensor, Channel]] = {}
         self._changes: list[Change] = []
@@ -51,10 +54,26 @@ class Engine:
 
     def ends_ns(self) -> dict[str, int]:
         """When each channel's next sample is due."""
-        return {name: c.buffer.end_ns for name, (_, c) in self._channels.items() if c.buffer}
+        channels = (c for name in self.sensors for c in self.shown(name).channels.values())
+        return {channel.id: channel.buffer.end_ns for channel in channels if channel.buffer}
 
-    def feed(self, packet: Packet, now_s: float) -> list[Change]:
-        """Take a packet of a channel that the engine `knows`."""
+    def shown(self, sensor_id: str) -> Sensor:
+        """The sensor as displays should see it, which while it is bypassed is a stand-in."""
+        return self._stand_ins.shown(sensor_id)
+
+    def bypasses(self) -> list[Bypass]:
+        return [bypass for sensor in self._order for bypass in sensor.bypasses.all()]
+
+    def feed(self, packet: Packet, now_s: float, *, only_show: bool = False) -> list[Change]:
+        """Take a packet of a channel that the engine `knows`. Bypassed samples are only shown."""
+        sensor = self.sensors[sensor_of(packet.channel)]
+        for part in () if only_show else sensor.bypasses.judged(packet):
+            self._take(part, now_s)
+        if only_show or (sensor.bypasses.running and sensor.bypasses.covers(packet.end_ns)):
+            self.due[sensor.id] = self._stand_ins.feed(sensor, packet, now_s)
+        return self.take_changes()
+
+    def _take(self, packet: Packet, now_s: float) -> None:
         sensor, channel = self._channels.get(packet.channel) or self._add(packet.channel, now_s)
         for segment in channel.segments(packet, now_s):
             start_s, reached_s = segment.start_ns // NS, channel.summed_ns // NS
@@ -71,7 +90,6 @@ class Engine:
                     self.due[sensor.id] = sensor
             while channel.unplaced_spans:
                 self._late(*channel.unplaced_spans.pop())
-        return self.take_changes()
 
     def tick(self, now_s: float) -> list[Change]:
         """End the waits that have run out. Call this a few times a second."""
@@ -82,6 +100,7 @@ class Engine:
             if just_silent and channel.buffer and (onset_ns := channel.buffer.held_onset_ns()):
                 self._timeline.place((onset_ns + ALLOWANCE_NS) // NS, onset_ns, now_s)
         self._silent_s = silent_s
+        self._stand_ins.tick(now_s)
         for event in list(self.open_events):
             self._review(event, now_s, on_tick=True)
         return self.take_changes()
@@ -103,7 +122,7 @@ class Engine:
         """Bring a sensor's JMA intensity up to date."""
         sensor.update_intensity()
         intensity = sensor.intensity
-        for event in self.open_events:
+        for event in () if sensor.stands_in else self.open_events:
             if event.start_s < intensity.end_s <= event.stop_s:
                 whole = event.start_s <= intensity.end_s - WINDOW_S
                 a0_gal = intensity.a0_gal if whole else intensity.since(event.start_s)

@@ -8,6 +8,7 @@ from obewatch.core.messages import ChannelHealth, Fault, SensorHealth
 from obewatch.core.packet import code_of
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
+from obewatch.engine.bypass import bypass_text
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.segment import ADVISED_RATE_HZ
 from obewatch.engine.sensor import Sensor
@@ -83,9 +84,9 @@ def examine(sensor: Sensor, config: Config, now_s: float, wall_ns: int) -> Condi
 
 
 def usable_voters(sensors: Iterable[Sensor], config: Config, now_s: float) -> int:
-    """Free-field sensors that have been usable within `stale_after_s`."""
+    """Free-field sensors that have been usable within `stale_after_s`, and are not bypassed."""
     silent_s = now_s - config.health.stale_after_s
-    return sum(sensor.votes and sensor.usable_at_s > silent_s for sensor in sensors)
+    return sum(s.votes and s.usable_at_s > silent_s and not s.bypasses.running for s in sensors)
 
 
 def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> SensorHealth:
@@ -104,11 +105,13 @@ def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> Senso
             )
         )
     warnings = calibration_warnings((c.id, c.epoch) for c in sensor.channels.values())
+    bypass = sensor.bypasses.running
     return SensorHealth(
         id=sensor.id,
         role=sensor.settings.role,
-        usable=condition.usable,
-        problems=condition.problems() + warnings,
+        usable=condition.usable and not bypass,
+        bypass=bypass,
+        problems=([bypass_text(bypass)] if bypass else []) + condition.problems() + warnings,
         channels=channels,
     )
 

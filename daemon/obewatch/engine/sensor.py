@@ -10,6 +10,7 @@ from obewatch.core.settings.site import SensorSettings
 from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.voting import votes
+from obewatch.engine.bypass import SensorBypasses
 from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.filter_state import FilterState
@@ -29,6 +30,8 @@ class Sensor:
     ) -> None:
         self.id, self.settings, self.calibration = settings.id, settings, calibration
         self.votes = votes(settings.role)
+        self.bypasses = SensorBypasses()
+        self.stands_in = False  # It only shows the samples of a bypassed sensor.
         self.channels: dict[str, Channel] = {}
         self.waiting_since_s = now_s  # since when it has waited for its other channels
         self.usable_at_s = now_s  # when data last came while it was usable

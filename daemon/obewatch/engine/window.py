@@ -29,6 +29,7 @@ def live(sensor: Sensor, origin: Origin, time: datetime, *, with_spectra: bool) 
         end=to_datetime(end_ns),
         window_s=WINDOW_S,
         jma=describe_jma(sensor.intensity.a0_gal, sensor.intensity.components),
+        bypassed=sensor.stands_in,
         components=measures(sensor, stop_s - WINDOW_S, stop_s, with_spectra=with_spectra),
     )
 

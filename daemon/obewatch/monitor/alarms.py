@@ -96,6 +96,13 @@ class Alarms:
         else:
             self.set(kind, subject, text)
 
+    def clear(self, kind: AlarmKind, subject: str | None, **fields: Any) -> list[Alarm]:
+        """Say that a cause has gone, and how. Returns the alarm, if it was active."""
+        alarm = self.get(kind, subject)
+        return (
+            [self._step(alarm, "clear", active=False, **fields)] if alarm and alarm.active else []
+        )
+
     def amend(self, kind: AlarmKind, subject: str | None, **fields: Any) -> None:
         if alarm := self.get(kind, subject):
             self._change(alarm, **fields)
@@ -129,7 +136,7 @@ class Alarms:
                 changed = self._reset([a for a in chosen if a.kind.latches], action)
             case "shelve":
                 changed = [self._shelve(chosen[0], action, minutes)]
-            case "unshelve":
+            case _:
                 changed = [self._unshelve(a, action) for a in chosen if a.state == "shelved"]
         if not changed:
             raise Refused(f"there is nothing to {action.action.replace('ack', 'acknowledge')}")
@@ -151,6 +158,8 @@ class Alarms:
     def _shelve(self, alarm: Alarm, action: Action, minutes: float | None) -> Alarm:
         if alarm.kind.latches:
             raise Refused("an OBE verdict cannot be shelved; acknowledge it, then reset it")
+        if alarm.kind == AlarmKind.SENSOR_BYPASSED:
+            raise Refused("a bypass must stay in sight, so it cannot be shelved; acknowledge it")
         if minutes is None or not 0 < minutes <= MAX_SHELVE_MINUTES:
             raise Refused(f"shelve for more than 0 and at most {MAX_SHELVE_MINUTES} minutes")
         until = action.time + timedelta(minutes=minutes)

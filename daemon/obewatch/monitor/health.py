@@ -19,6 +19,7 @@ from obewatch.store.folder import Stores
 
 HEALTH_EVERY_S = 10.0
 DISK_EVERY_S = 5.0
+MAX_NAMED = 5
 
 
 class Link(Protocol):
@@ -50,12 +51,13 @@ class HealthMonitor:
         self._alarmed: dict[str, Condition] = {}
         self._causes: dict[str, set[str]] = {}  # by sensor, since its alarm was raised
         self._every_s = min(engine.config.health.stale_after_s / 12, 1)
+        self._bypassed: Mapping[str, object] = {}  # as last reported
         self._low_space: str | None = None
 
     def check(self, now_s: float, archive_error: str | None) -> None:
         self._alarms.expire(now())
         if now_s - self._examined_s >= self._every_s:
-            self._check_sensors(now_s)
+            self.check_sensors(now_s)
         for alarm, link in self.links.items():
             if (trouble := link.trouble) is None:
                 self._worked_at_s[link] = now_s
@@ -94,9 +96,9 @@ class HealthMonitor:
         return heard >= self._config.obe.votes_needed
 
     def report(self) -> Health:
-        wall_ns, sensors = time.time_ns(), self._engine.sensors
+        wall_ns = time.time_ns()
         described = [
-            health.describe_health(sensors[name], condition, wall_ns)
+            health.describe_health(self._engine.shown(name), condition, wall_ns)
             for name, condition in self.conditions.items()
         ]
         return Health(**self._origin, time=now(), sensors=described)
@@ -111,10 +113,11 @@ class HealthMonitor:
                 self._low_space = f"The data folder cannot be reached: {error.strerror}"
             await asyncio.sleep(DISK_EVERY_S)
 
-    def _check_sensors(self, now_s: float) -> None:
+    def check_sensors(self, now_s: float) -> None:
         config, sensors, wall_ns = self._config, self._engine.sensors, time.time_ns()
         conditions = {
-            name: health.examine(s, config, now_s, wall_ns) for name, s in sensors.items()
+            name: health.examine(self._engine.shown(name), config, now_s, wall_ns)
+            for name in sensors
         }
         for name, reason in self.refusals().items():
             conditions[name] = _explained(conditions[name], reason)
@@ -123,20 +126,30 @@ class HealthMonitor:
             many = f"Fewer than {needed} free-field sensors are"
             lack = "No free-field sensor is" if needed == 1 else many
             text = f"{lack} usable: an earthquake now could not be judged"
+            if names := [s.id for s in sensors.values() if s.votes and s.bypasses.running]:
+                text += (
+                    f". Bypassed: {', '.join(names[:MAX_NAMED])}{', …' * (len(names) > MAX_NAMED)}"
+                )
             self._alarms.set(AlarmKind.BLIND, None, self.blind_reason or text)
         elif self.enough_voters_heard():
             self._alarms.set(AlarmKind.BLIND, None, None)
         if self._alarms.active(AlarmKind.BLIND):
             self.blind_s += now_s - max(self._examined_s, 0)
 
+        bypassed = {s.id: s.bypasses.running for s in sensors.values() if s.bypasses.running}
         for name, condition in conditions.items():
             # Until a sensor has had time to be heard, its alarm stays as it was before the start.
             heard = sensors[name].usable_at_s > 0 or now_s >= config.health.stale_after_s
-            if heard and condition != self._alarmed.get(name):
+            # The faults that a technician's test leaves behind raise no alarm.
+            if name in bypassed or (self._engine.shown(name).stands_in and condition.usable):
+                self._alarmed.pop(name, None)
+                self._causes.pop(name, None)
+                self._alarms.set(AlarmKind.SENSOR_FAULT, name, None)
+            elif heard and condition != self._alarmed.get(name):
                 self._alarmed[name] = condition
                 self._alarm_for(name, condition)
-        changed = conditions != self.conditions
-        self.conditions, self._examined_s = conditions, now_s
+        changed = (conditions, bypassed) != (self.conditions, self._bypassed)
+        self.conditions, self._bypassed, self._examined_s = conditions, bypassed, now_s
         if changed or now_s - self._sent_s >= HEALTH_EVERY_S:
             self._sent_s = now_s
             self._dispatcher.send(self.report())

@@ -17,6 +17,7 @@ from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.checkpoint import Checkpoint
 from obewatch.monitor.clock import Clock
 from obewatch.monitor.event_log import EventLog
+from obewatch.monitor.maintenance import Maintenance
 from obewatch.store.folder import Stores
 from obewatch.store.journal import JournalRecord
 
@@ -27,7 +28,13 @@ log = logging.getLogger(__name__)
 
 class Intake:
     def __init__(
-        self, engine: Engine, events: EventLog, alarms: Alarms, stores: Stores, clock: Clock
+        self,
+        engine: Engine,
+        events: EventLog,
+        alarms: Alarms,
+        stores: Stores,
+        clock: Clock,
+        maintenance: Maintenance,
     ) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()  # by source and outcome
         self.arrived_s: float | None = None  # when the record that is being judged arrived
@@ -36,7 +43,7 @@ class Intake:
         self.checkpoint = Checkpoint(engine, events, stores, self.clients)
         stores.journal.before_batch = self.checkpoint.save
         self._engine, self._events, self._alarms = engine, events, alarms
-        self._journal, self._clock = stores.journal, clock
+        self._journal, self._clock, self._maintenance = stores.journal, clock, maintenance
         self._complaints: set[tuple[str, ...]] = set()
 
     def _client_for(self, source: Source, engine: Engine) -> SeedLinkClient:
@@ -70,9 +77,11 @@ class Intake:
             self._skip(source, "unknown_channel", name, f"{name}, which has no calibration")
             return None
         self.arrived_s = arrived_s
-        self._feed(packet, self._clock.now_s())
+        stray = self._maintenance.is_stray(packet)
+        self._feed(packet, self._clock.now_s(), stray=stray)
         self.arrived_s = None
-        self._journal.add(JournalRecord(packet.start_ns, packet.end_ns, record))
+        if not stray:
+            self._journal.add(JournalRecord(packet.start_ns, packet.end_ns, record))
         self.counts[source, "accepted"] += 1
         return packet
 
@@ -80,6 +89,7 @@ class Intake:
         """Bring a new engine to where the last one was."""
         for count, entry in enumerate(entries):
             if self._engine.knows((packet := decode(entry.record)).channel):
+                self._maintenance.cover(packet)
                 self._feed(packet, 0.0)
             if count % 100 == 0:
                 await asyncio.sleep(0)
@@ -87,9 +97,9 @@ class Intake:
             for channel in sensor.channels.values():
                 channel.faults.recent.clear()  # the last process raised these alarms
 
-    def _feed(self, packet: Packet, now_s: float) -> None:
+    def _feed(self, packet: Packet, now_s: float, *, stray: bool = False) -> None:
         try:
-            changes = self._engine.feed(packet, now_s)
+            changes = self._engine.feed(packet, now_s, only_show=stray)
         except Exception as error:
             # A restart would not help: the journal would replay the same packet at each start.
             if self._is_new("engine", packet.channel):

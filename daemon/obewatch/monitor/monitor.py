@@ -10,7 +10,7 @@ from obewatch.core.messages import Action, Alarm, Obe, Origin
 from obewatch.core.settings.site import Config
 from obewatch.engine.engine import Engine
 from obewatch.monitor import recovery
-from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.alarms import Alarms, Refused
 from obewatch.monitor.archivist import Archivist
 from obewatch.monitor.clock import Clock
 from obewatch.monitor.dispatcher import Dispatcher
@@ -18,6 +18,7 @@ from obewatch.monitor.documents import Documents
 from obewatch.monitor.event_log import EventLog
 from obewatch.monitor.health import HealthMonitor
 from obewatch.monitor.intake import Intake
+from obewatch.monitor.maintenance import Maintenance
 from obewatch.monitor.obe_state import derive_obe
 from obewatch.monitor.reviser import Reviser
 from obewatch.monitor.selftest import SelfTester
@@ -48,7 +49,8 @@ class Monitor:
         self.alarms = alarms = Alarms(origin, self._alarm_changed)
         self.events = events = EventLog(engine, alarms, self._update_obe)
         self.documents = Documents(origin, engine, events, alarms, stores, self.dispatcher)
-        self.intake = Intake(engine, events, alarms, stores, self.clock)
+        self.maintenance = Maintenance(engine, alarms, stores, self.clock)
+        self.intake = Intake(engine, events, alarms, stores, self.clock, self.maintenance)
         self.windows = SlidingWindows(origin, engine, events, self.dispatcher)
         self.self_tester = SelfTester(alarms, self.dispatcher)
         self.archivist = Archivist(engine, events, self.documents, alarms, stores, self.self_tester)
@@ -85,6 +87,7 @@ class Monitor:
         if (elapsed_s := self.clock.tick()) > max(self.config.health.stale_after_s, STALLED_S):
             self.health.report_downtime(elapsed_s, "was frozen")
         now_s = self.clock.now_s()
+        self.maintenance.expire()
         self.events.apply(self.engine.tick(now_s))
         self.health.check(now_s, self.archivist.error)
         self.uptime.beat()
@@ -113,7 +116,8 @@ class Monitor:
 
     async def act(self, action: Action, minutes: float | None = None) -> list[Alarm]:
         """The alarms that changed, once that is on disk if the disk allows. Raises Refused."""
-        changed, ledger = self.alarms.act(action, minutes), self.stores.ledger
+        act = self._bypass if action.action in ("bypass", "unbypass") else self.alarms.act
+        changed, ledger = act(action, minutes), self.stores.ledger
         ledger.add_action(action)
         await asyncio.wait([asyncio.create_task(ledger.flush())], timeout=COMMIT_WAIT_S)
         return changed
@@ -123,6 +127,15 @@ class Monitor:
         if alarm.severity == "critical":
             self._update_obe()
         self.dispatcher.send(alarm)
+
+    def _bypass(self, action: Action, minutes: float | None) -> list[Alarm]:
+        """The blind alarm is among those returned if this raised it."""
+        if not self.ready.is_set():
+            raise Refused("the daemon is still starting; try again in a moment")
+        was_blind = self.alarms.active(AlarmKind.BLIND)
+        changed = self.maintenance.act(action, minutes)
+        self.health.check_sensors(self.clock.now_s())
+        return changed + ([] if was_blind else self.alarms.active(AlarmKind.BLIND))
 
     def _alarm_changed(self, alarm: Alarm) -> None:
         self.announce(alarm)

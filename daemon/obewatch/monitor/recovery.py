@@ -51,12 +51,13 @@ class Uptime:
 
 
 async def load(monitor: "Monitor") -> None:
-    """Merge in the ledger's events, alarms and unsent messages."""
+    """Merge in the ledger's events, bypasses, alarms and unsent messages."""
     ledger = monitor.stores.ledger
     summaries = await ledger.summaries()
     while not ledger.idle and await ledger.flush():  # the ledger may renumber a waiting revision
         summaries = await ledger.summaries()
     monitor.events.load(summaries)
+    monitor.maintenance.load([*await ledger.bypasses(), *await monitor.stores.journal.bypasses()])
     for alarm in monitor.alarms.load(await ledger.alarms()):
         monitor.announce(alarm)
     await monitor.stores.outbox.load()
@@ -98,6 +99,7 @@ async def retry(monitor: "Monitor") -> None:
 def _reconcile(monitor: "Monitor", blind_reason: str | None) -> None:
     """Stored alarms may be about events, sensors or links that no longer exist."""
     monitor.events.end_orphans()
+    monitor.maintenance.reconcile()
     monitor.health.clear_removed()
     monitor.health.hold_blind(blind_reason)
 

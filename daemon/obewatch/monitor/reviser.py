@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from obewatch.core.calibration import Calibration
+from obewatch.core.messages import Bypass
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
 from obewatch.engine.changes import Closed
@@ -54,7 +55,8 @@ class Reviser:
             for summary in self._events.overlapping(low, high):
                 folder = self._events_folder / summary.id
                 entries += await asyncio.to_thread(list, stored_records(folder))
-            found = await asyncio.to_thread(judge, self._config, calibration, entries)
+            bypasses = self._engine.bypasses()
+            found = await asyncio.to_thread(judge, self._config, calibration, entries, bypasses)
             found = [s for s in found if s.window.start_s < stop_s and start_s < s.window.stop_s]
             inside = all(low + 30 < s.window.start_s and s.window.stop_s < high for s in found)
             if inside or margin_s > events.max_event_s + 2 * MARGIN_S:
@@ -85,9 +87,14 @@ class Reviser:
 
 
 def judge(
-    config: Config, calibration: Mapping[str, Calibration], entries: Iterable[JournalRecord]
+    config: Config,
+    calibration: Mapping[str, Calibration],
+    entries: Iterable[JournalRecord],
+    bypasses: Iterable[Bypass] = (),
 ) -> list[Snapshot]:
     engine, changes = Engine(config, calibration, 0), []
+    for bypass in bypasses:
+        engine.sensors[bypass.sensor].bypasses.set(bypass)
     for entry in sorted(dict.fromkeys(entries), key=lambda entry: entry.start_ns):
         if engine.knows((packet := decode(entry.record)).channel):
             changes += engine.feed(packet, 0)

@@ -7,6 +7,7 @@ from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import EventDocument, Verdict
 from obewatch.core.times import clock, to_datetime
 from obewatch.criteria.voting import votes
+from obewatch.engine.event.reasons import interruption
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.monitor.alarms import Alarms
 
@@ -39,7 +40,7 @@ def closed(alarms: Alarms, snapshot: Snapshot, earlier_verdict: Verdict) -> None
 
 def suspect_sensors(alarms: Alarms, snapshot: Snapshot) -> None:
     """The subject is the sensor. An alarm that its health keeps up only gains the evidence."""
-    for sensor in (each for each in snapshot.sensors if each.suspicions):
+    for sensor in (each for each in snapshot.sensors if each.suspicions and not each.bypasses):
         kind, name = AlarmKind.SENSOR_FAULT, sensor.settings.id
         evidence = "; ".join(sensor.suspicions[:MAX_PROBLEMS_QUOTED])
         if not (alarm := alarms.get(kind, name)) or not alarm.active:
@@ -67,6 +68,7 @@ def _proof(trigger_ns: int, exceeded_ns: int) -> dict[str, Any]:
 
 def _why_unknown(snapshot: Snapshot) -> str:
     causes = ["the shaking outlasted the longest event"] if snapshot.cut_short else []
+    causes += map(interruption, snapshot.interrupted)
     causes += [
         f"{sensor.settings.id}: {problem.text}"
         for sensor in snapshot.voters

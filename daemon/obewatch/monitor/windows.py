@@ -29,14 +29,14 @@ class SlidingWindows:
     def live(self, sensor_id: str, *, with_spectra: bool) -> Live | None:
         """None before the sensor's first data."""
         return window.live(
-            self._engine.sensors[sensor_id], self._origin, now(), with_spectra=with_spectra
+            self._engine.shown(sensor_id), self._origin, now(), with_spectra=with_spectra
         )
 
     def ratios(self, sensor_id: str, tests: Sequence[Test]) -> dict[TestName, float]:
-        return window.ratios(self._engine.sensors[sensor_id], tests)
+        return window.ratios(self._engine.shown(sensor_id), tests)
 
     def traces(self, sensor_id: str, points: int) -> Traces | None:
-        return window.traces(self._engine.sensors[sensor_id], self._origin, now(), points)
+        return window.traces(self._engine.shown(sensor_id), self._origin, now(), points)
 
     async def run(self) -> NoReturn:
         engine = self._engine

@@ -46,6 +46,7 @@ CATALOGUE: dict[str, tuple[tuple[str, ...], str]] = {
     "jma_a0_gal": (("sensor", "window"), "JMA filtered acceleration."),
     "jma_intensity": (("sensor", "window"), "JMA instrumental intensity."),
     "sensor_usable": (("sensor", "role"), "1 if the sensor could clear an earthquake now."),
+    "sensor_bypassed": (("sensor", "role"), "1 while the sensor is bypassed for maintenance."),
     "channel_fault": ((*_CHANNEL, "fault"), "1 for each fault that a channel has now."),
     "data_age_seconds": (_CHANNEL, "Our clock less the time of the newest sample."),
     "baseline_g": (_CHANNEL, "The channel's resting level."),
@@ -172,6 +173,7 @@ def _event_figures(event: EventDocument | None) -> Iterator[Figure]:
 def _health_figures(health: Health) -> Iterator[Figure]:
     for sensor in health.sensors:
         yield "sensor_usable", (sensor.id, sensor.role), sensor.usable
+        yield "sensor_bypassed", (sensor.id, sensor.role), bool(sensor.bypass)
         for channel in sensor.channels:
             ids = sensor.id, channel.id
             yield from (("channel_fault", (*ids, fault), 1) for fault in channel.faults)

@@ -136,7 +136,8 @@ def analyze_archive(folder: Path, config: Config | None = None, *, judge: bool =
         )
     stored = EventDocument.model_validate_json(_read(folder / DOCUMENT))
     inputs = packets, manifest.calibration, settings, replica
-    evidence = analyze(*inputs, document=None if judge else stored)
+    bypasses = [bypass for sensor in stored.sensors for bypass in sensor.bypasses]
+    evidence = analyze(*inputs, document=None if judge else stored, bypasses=bypasses)
     for name in ("drill", "instance", "revision", "merged_into"):  # the samples cannot tell these
         setattr(evidence.document, name, getattr(stored, name))
     return replace(evidence, files=list(manifest.sha256.items()), self_test=manifest.self_test)

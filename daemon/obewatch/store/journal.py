@@ -1,17 +1,20 @@
 """The last hours of raw records, from which events are resumed, revised and archived."""
 
 import asyncio
+import json
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from obewatch.core.messages import Bypass
 from obewatch.store.database import Database, DatabaseFormat
 
 FILE_NAME = "journal.db"
 BATCH_S = 0.1  # how much a kill can lose, if the server has forgotten it too
 MAX_WAITING_MB = 64
+MAX_BYPASSES = 500
 
 FORMAT = DatabaseFormat(
     migrations=[
@@ -45,6 +48,14 @@ class Journal(Database):
     def add(self, entry: JournalRecord) -> None:
         self._entries.append(entry)
         self._wake.set()
+
+    def keep_bypasses(self, bypasses: Iterable[Bypass]) -> None:
+        """A copy of the latest, so that no test is judged even if the ledger cannot be read."""
+        latest = sorted(bypasses, key=lambda bypass: bypass.until)[-MAX_BYPASSES:]
+        self.remember("bypasses", json.dumps([each.model_dump(mode="json") for each in latest]))
+
+    async def bypasses(self) -> list[Bypass]:
+        return [*map(Bypass.model_validate, json.loads(await self.recall("bypasses") or "[]"))]
 
     async def flush(self) -> bool:
         if entries := self._entries:

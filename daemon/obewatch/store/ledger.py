@@ -1,9 +1,9 @@
-"""The permanent record: events and their revisions, alarms, operators' actions and the outbox."""
+"""The permanent record: events and their revisions, alarms, actions, bypasses and the outbox."""
 
 from pathlib import Path
 
 from obewatch.core.event_summary import EventSummary
-from obewatch.core.messages import Action, Alarm, EventDocument
+from obewatch.core.messages import Action, Alarm, Bypass, EventDocument
 from obewatch.errors import InputError
 from obewatch.store.database import Database, DatabaseFormat, query
 
@@ -29,7 +29,12 @@ FORMAT = DatabaseFormat(
             id INTEGER PRIMARY KEY, route TEXT NOT NULL, kind TEXT NOT NULL,
             payload TEXT NOT NULL, vital INTEGER NOT NULL);
         CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL)
+        """,
         """
+        CREATE TABLE bypasses (
+            sensor TEXT NOT NULL, since TEXT NOT NULL, document TEXT NOT NULL,
+            PRIMARY KEY (sensor, since))
+        """,
     ],
     # A rollback journal leaves one file, which can be read even on a disk gone read-only.
     # Its removal is the commit, and only EXTRA syncs that: otherwise a power cut can undo it.
@@ -109,6 +114,14 @@ class Ledger(Database):
     async def alarms(self) -> list[Alarm]:
         rows = await self.read("SELECT document FROM alarms")
         return [Alarm.model_validate_json(document) for (document,) in rows]
+
+    def add_bypass(self, bypass: Bypass) -> None:
+        key = bypass.sensor, bypass.since.isoformat()
+        self.write("REPLACE INTO bypasses VALUES (?, ?, ?)", *key, bypass.model_dump_json())
+
+    async def bypasses(self) -> list[Bypass]:
+        rows = await self.read("SELECT document FROM bypasses ORDER BY since")
+        return [Bypass.model_validate_json(document) for (document,) in rows]
 
     def add_action(self, action: Action) -> None:
         self.write("INSERT INTO actions (document) VALUES (?)", action.model_dump_json())

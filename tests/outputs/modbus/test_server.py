@@ -9,6 +9,8 @@ from contextlib import AsyncExitStack, suppress
 
 import pytest
 
+from obewatch.core.clock import now
+from obewatch.core.messages import Action
 from obewatch.core.settings.connections import Modbus
 from obewatch.errors import InputError
 from obewatch.groundmotion.synthetic import COUNTS_PER_G, SENSOR
@@ -298,3 +300,21 @@ async def test_a_port_in_use_names_the_setting(plant):
 
 def test_it_listens_on_loopback_by_default():
     assert Modbus().listen == "127.0.0.1:5020"
+
+
+async def test_a_bypassed_sensor_is_marked_and_its_test_can_be_read(plant, feed):
+    await plant.run()
+    feed.send(quakes.quiet(20, start_s=-20))
+    await plant.wait_for(100, 1)
+    await until(lambda: min(plant.monitor.engine.ends_ns().values()) == quakes.at(0))
+    assert await plant.read(6, 1, table=1) == [0]
+    await plant.monitor.act(
+        Action(action="bypass", target=SENSOR, by="A", reason="B", time=now()), 5
+    )
+    feed.send(quakes.in_order(quakes.strong())[: 3 * 60])
+    async with asyncio.timeout(PATIENCE_S):
+        while not 200 < (await plant.read(101, 1))[0] < NOT_MEASURED:
+            await asyncio.sleep(0.1)
+    assert await plant.read(100, 1) == [4]
+    assert await plant.state() == (5, "000010")
+    assert await plant.read(6, 1, table=1) == [1]

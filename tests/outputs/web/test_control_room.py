@@ -151,3 +151,45 @@ def test_every_sensor_of_a_large_site_is_on_one_screen(tmp_path, visit):
         page.set_viewport_size({"width": 360, "height": 740})
         page.wait_for_function("() => document.body.scrollWidth <= innerWidth")
         expect(page.locator(".tile .name").last).to_have_text(f"S{count - 1:03}")
+
+
+def test_a_technician_bypasses_a_sensor_and_reads_its_test(plant, visit):
+    tokens = {"Kim": "kim-0123456789abcdef01234567", "Lee": "lee-0123456789abcdef01234567"}
+    for name, token in tokens.items():
+        (plant.file.parent / name).write_text(token)
+    plant.settings["http"]["operators"] = [
+        {"name": "Kim", "token_file": "Kim", "may": ["ack", "bypass"]},
+        {"name": "Lee", "token_file": "Lee"},
+    ]
+    page = visit(plant.start())
+    plant.ground.silent = {BASE}
+    press(page, "#traces", "Bypass")
+    expect(page.locator("dialog")).to_contain_text("The site will be BLIND")
+    confirm(page, "Bypass", reason="tilt <b>test", token=tokens["Lee"])
+    expect(page.get_by_role("alert")).to_contain_text("Lee may not bypass")
+    confirm(page, "Bypass", token=tokens["Kim"])
+    headline(page).to_have_text("BLIND: NOT MONITORING")
+    expect(page.locator("#banner .flags")).to_contain_text(f"{FIELD} is bypassed")
+    expect(page.locator("#traces .bypass")).to_contain_text(re.compile("by Kim.*tilt <b>test"))
+
+    plant.ground.shake(STRONG)
+    expect(page.locator("#cav .result")).to_have_text("▲ Above limit")
+    press(page, "#header", "Whole site")
+    tile = page.locator(f'.tile[data-key="{FIELD}"]')
+    expect(tile).to_contain_text("Bypassed · Above limit")
+    expect(tile).to_have_attribute("data-tone", "bypassed")
+    press(page, "#header", "한국어")
+    expect(tile).to_contain_text("우회 중")
+
+    plant.ground.settle()
+    expect(page.locator("#sensors .sensor").first).to_contain_text("정비 우회(Kim)")
+    wait_for(lambda: plant.api(f"traces/{FIELD}")["components"][0]["high_g"][-20] < 0.001, "quiet")
+    press(page, "#alarms", "우회 해제")
+    confirm(page, "우회 해제")
+    plant.ground.rest(15)
+    headline(page).to_have_text("정상")
+    assert plant.api("events") == []
+    assert [(a["action"], a["by"], a["verified"]) for a in plant.api("actions")] == [
+        ("unbypass", "Kim", True),
+        ("bypass", "Kim", True),
+    ]

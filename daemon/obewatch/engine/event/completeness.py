@@ -1,7 +1,7 @@
 """Whether an event's data are complete enough to say that a limit was not reached."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from obewatch.core.messages import Fault
 from obewatch.core.packet import code_of
 from obewatch.core.times import clock
 from obewatch.core.units import NS
+from obewatch.engine.bypass import BypassSpan, bypass_text
 from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.channel.state import (
     CLIPPED,
@@ -55,10 +56,26 @@ class Window:
     whole_input: bool = False  # a file's data need only begin and end in quiet
 
 
+def after_bypasses(spans: Sequence[BypassSpan], window: Window) -> tuple[Window, list[DataProblem]]:
+    """The time that a sensor must still cover, and a word on each of its bypasses.
+
+    After a bypass, it needs only as much quiet before the shaking as a feed that has just begun.
+    """
+    first_s = int(window.shaking_s[0]) if len(window.shaking_s) else window.stop_s
+    problems = []
+    for span in spans:
+        if in_time := span.stop_ns // NS + QUIET_LEAD_S <= first_s:
+            window = replace(window, start_s=max(window.start_s, span.stop_ns // NS))
+        problems.append(DataProblem(None, bypass_text(span.bypass), incomplete=not in_time))
+    return window, problems
+
+
 def component_problems(
     component: ComponentResult, components: Sequence[ComponentResult], window: Window
 ) -> Iterator[DataProblem]:
     name, rows = code_of(component.id), component.rows
+    if rows is not None and rows[0]["second"] < window.start_s <= rows[-1]["second"]:
+        rows = rows[rows["second"] >= window.start_s]  # The others came before a bypass.
     for span in {span.fault: span for span in reversed(component.fault_spans)}.values():
         [problem] = (each for each in _SPAN_PROBLEMS if each.fault == span.fault)
         at_ns = max(span.start_ns, window.start_s * NS)

@@ -54,7 +54,14 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
         rule=rule,
         verdict=verdict,
         exceeded_at=_moment(snapshot.exceeded_ns(rule)),
-        reasons=[*reasons.event_reasons(verdict, sensors, needed, snapshot.cut_short)],
+        reasons=[
+            *(
+                map(reasons.interruption, snapshot.interrupted)
+                if verdict == "indeterminate"
+                else ()
+            ),
+            *reasons.event_reasons(verdict, sensors, needed, snapshot.cut_short),
+        ],
         rules={each: snapshot.verdict(each) for each in RULES},
         borderline=any(sensor.borderline for sensor in voters),
         sensors_disagree={"exceeded", "not_exceeded"} <= {sensor.verdict for sensor in voters},
@@ -151,6 +158,7 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         rules=rules,
         jma=jma,
         fourier_intensity=fourier,
+        bypasses=[span.bypass for span in sensor.bypasses],
         components=described,
         suspicions=sensor.suspicions,
         as_recorded=_as_recorded(sensor, config),
@@ -200,7 +208,9 @@ def _component(
         vertical=component.vertical,
         rate_hz=component.rate_hz,
         baseline_g=component.filter_state["baseline"] if component.filter_state else None,
-        complete=not sensor.window.open and not any(each.incomplete for each in problems),
+        complete=bool(component.samples)
+        and not sensor.window.open
+        and not any(each.incomplete for each in problems),
         faults=list(dict.fromkeys(problem.fault for problem in problems if problem.fault)),
         **measures,
     )

@@ -149,7 +149,7 @@ class Event:
 
     def snapshot(
         self,
-        sensors: Iterable[Sensor],
+        sensors: Sequence[Sensor],
         *,
         closing: bool,
         whole_input: bool = False,
@@ -177,8 +177,17 @@ class Event:
             self.id,
             window,
             [
-                SensorSnapshot(r.settings, f, r.components, window, self.a0_gal.get(r.settings.id))
-                for r, f in zip(records, findings, strict=True)
+                SensorSnapshot(
+                    r.settings,
+                    f,
+                    r.components,
+                    window,
+                    self.a0_gal.get(s.id),
+                    s.bypasses.of_event(
+                        self.start_s, self.stop_s, heard=any(c.samples for c in r.components)
+                    ),
+                )
+                for s, r, f in zip(sensors, records, findings, strict=True)
             ],
             None if trigger_ns == NEVER else trigger_ns,
             # A fault that outlasts an event hides no part of an earthquake.

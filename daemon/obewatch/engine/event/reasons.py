@@ -7,6 +7,7 @@ from obewatch.core.packet import code_of
 from obewatch.core.settings.obe import Advisory, RuleName
 from obewatch.criteria.rules import RULES, Test
 from obewatch.criteria.voting import votes
+from obewatch.engine.bypass import bypass_text
 
 MAX_SENSORS_QUOTED = 12
 
@@ -54,6 +55,10 @@ def advisories(settings: Advisory, jma: Jma, components: Sequence[Measures]) -> 
             yield f"PGA {value} g on {code_of(top.id)} is above the {name} level of {limit}"
 
 
+def interruption(sensor_id: str) -> str:
+    return f"{sensor_id} was bypassed during the event, and might have gone on to exceed"
+
+
 def event_reasons(
     verdict: Verdict, sensors: Sequence[SensorResult], needed: int, cut_short: bool
 ) -> Iterator[str]:
@@ -81,3 +86,6 @@ def event_reasons(
         yield from (f"{sensor.id} ({sensor.role}, no vote): {text}" for text in sensor.suspicions)
         if sensor.verdict == "exceeded":
             yield f"{sensor.id} ({sensor.role}, no vote) exceeded its own limits"
+    quoted = [sensor.id for sensor in voters[:MAX_SENSORS_QUOTED]]
+    for sensor in (each for each in sensors if each.id not in quoted):
+        yield from (f"{sensor.id}: {bypass_text(bypass)}" for bypass in sensor.bypasses)

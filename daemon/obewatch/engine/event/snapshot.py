@@ -10,9 +10,12 @@ from obewatch.core.settings.obe import RuleName
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.rules import RULES
 from obewatch.criteria.voting import vote, votes
+from obewatch.engine.bypass import BypassSpan
+from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.completeness import (
     DataProblem,
     Window,
+    after_bypasses,
     component_problems,
     sensor_problems,
 )
@@ -27,6 +30,7 @@ class SensorSnapshot:
     measured: Sequence[ComponentResult]  # before the cross-check took anything out
     window: Window
     a0_gal: float | None = None  # the sliding window's greatest value while the event is open
+    bypasses: Sequence[BypassSpan] = ()
 
     @property
     def components(self) -> Sequence[ComponentResult]:
@@ -35,12 +39,19 @@ class SensorSnapshot:
     @cached_property
     def problems(self) -> Mapping[str | None, Sequence[DataProblem]]:
         """Each channel's problems by its id, and those of the whole sensor under None."""
-        found: dict[str | None, list[DataProblem]] = {
-            None: [*sensor_problems(self.components, self.window)]
-        }
+        window, bypassed = after_bypasses(self.bypasses, self.window)
+        found: dict[str | None, list[DataProblem]] = {None: bypassed}
+        if bypassed and not self.heard:  # The bypass is the whole reason, and no fault.
+            found[None] = [problem._replace(incomplete=True) for problem in bypassed]
+            return found | {component.id: [] for component in self.components}
+        found[None] += sensor_problems(self.components, window)
         for component in self.components:
-            found[component.id] = [*component_problems(component, self.components, self.window)]
+            found[component.id] = [*component_problems(component, self.components, window)]
         return found
+
+    @property
+    def heard(self) -> bool:
+        return any(each.samples for each in self.measured)
 
     @cached_property
     def all_problems(self) -> Sequence[DataProblem]:
@@ -102,6 +113,16 @@ class Snapshot:
     def voters(self) -> list[SensorSnapshot]:
         return [sensor for sensor in self.sensors if votes(sensor.settings.role)]
 
+    @property
+    def interrupted(self) -> list[str]:
+        """Voters that were bypassed after the trigger. They might have gone on to exceed."""
+        return [
+            sensor.settings.id
+            for sensor in self.voters
+            if any(span.start_ns > (self.trigger_ns or NEVER) for span in sensor.bypasses)
+            and sensor.heard
+        ]
+
     def exceeded_ns(self, rule: RuleName) -> int | None:
         times = [ns for sensor in self.voters if (ns := sensor.exceeded_ns(rule)) is not None]
         if (proven_ns := kth_earliest(times, self.config.obe.votes_needed)) is not None:
@@ -113,7 +134,7 @@ class Snapshot:
             return "exceeded"
         if self.window.open:
             return "pending"
-        if self.cut_short:
+        if self.cut_short or self.interrupted:
             return "indeterminate"
         return vote([sensor.verdict(rule) for sensor in self.voters], self.config.obe.votes_needed)
 

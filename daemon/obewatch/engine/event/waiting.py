@@ -69,16 +69,17 @@ class EventTimers:
         return None
 
     def _all_past(self, sensors: Sequence[Sensor], time_ns: int, now_s: float) -> bool:
-        """Whether every channel has passed this time, or has fallen silent."""
+        """Whether every channel has passed this time, has fallen silent, or is bypassed then."""
         silent_s = now_s - self._config.health.stale_after_s
         for step in range(len(sensors)):
             # Begin with the sensor that was slowest last time, as it most likely still is.
             sensor = sensors[(self._slowest_sensor + step) % len(sensors)]
             lacking = len(sensor.channels) < 3 and sensor.waiting_since_s > silent_s
-            if lacking or any(
+            behind = lacking or any(
                 channel.summed_ns < time_ns and channel.heard_s > silent_s
                 for channel in sensor.channels.values()
-            ):
+            )
+            if behind and not sensor.bypasses.covers(time_ns):
                 self._slowest_sensor += step
                 return False
         return True

@@ -75,6 +75,7 @@ DISCRETE_INPUTS = (
     Point("obe_indeterminate", "The OBE state is indeterminate"),
     Point("blind", "The site is blind, even under a latched verdict"),
     Point("sse_exceeded", "The SSE is exceeded"),
+    Point("bypassed", "A sensor is bypassed for maintenance"),
 )
 
 _COLUMNS = (

@@ -34,6 +34,7 @@ class Readings:
             "obe_indeterminate": state == "indeterminate",
             "blind": monitor.obe.blind or not monitor.alive(),
             "sse_exceeded": False,  # nothing judges the SSE yet
+            "bypassed": bool(monitor.maintenance.running()),
         }
         bits = [values[point.name] for point in layout.DISCRETE_INPUTS]
         return (bits + [False] * layout.INPUT_COUNT)[address : address + count]
@@ -67,6 +68,9 @@ class Readings:
         condition = monitor.health.conditions.get(sensor_id)
         if condition is None or not monitor.alive():
             state = SensorState.UNKNOWN
+        elif monitor.engine.sensors[sensor_id].bypasses.running:
+            state = SensorState.BYPASSED
+            measures.update(self._measures(sensor_id))
         elif not condition.usable:
             state = SensorState.UNUSABLE  # what its other components measure could read as calm
         else:
@@ -81,6 +85,8 @@ class Readings:
         oldest_s = self._monitor.clock.now_s() - self._monitor.config.health.stale_after_s - 1
         if window is None or made_s < oldest_s:
             return {}
+        if window.bypassed and not self._monitor.engine.sensors[sensor_id].bypasses.running:
+            return {}  # A test's values must not outlast the state that marks them.
         return {
             "pga": _largest(part.pga_g for part in window.components),
             "cav": _largest(part.cav_std_gs for part in window.components),

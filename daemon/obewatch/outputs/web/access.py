@@ -23,6 +23,8 @@ PERMISSION_FOR: dict[str, Permission] = {
     "shelve": "shelve",
     "unshelve": "shelve",
     "reset": "reset",
+    "bypass": "bypass",
+    "unbypass": "bypass",
 }
 
 

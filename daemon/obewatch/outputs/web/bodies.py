@@ -1,11 +1,11 @@
 """The JSON that only the HTTP API uses. Fields may be added, but never renamed or removed."""
 
 import unicodedata
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, AwareDatetime, ConfigDict, Field, model_validator
 
-from obewatch.core.messages import EventDocument, Jma, Message, Model, Verdict
+from obewatch.core.messages import ActionName, EventDocument, Jma, Message, Model, Verdict
 from obewatch.core.settings.obe import RuleName
 
 MAX_NAME = 64
@@ -32,8 +32,10 @@ class ActionRequest(Model):
         extra="forbid", strict=True, allow_inf_nan=False, str_strip_whitespace=True
     )
 
-    action: Literal["ack", "shelve", "unshelve", "reset"]
-    target: _Line = Field(min_length=1, max_length=256, description='An alarm\'s id, or "all".')
+    action: ActionName
+    target: _Line = Field(
+        min_length=1, max_length=256, description='An alarm\'s id, "all", or a sensor to bypass.'
+    )
     by: _Line | None = Field(
         default=None,
         min_length=1,
@@ -41,12 +43,14 @@ class ActionRequest(Model):
         description="Needed with the shared token. An operator's own token overrides it.",
     )
     reason: _Line = Field(default="", max_length=MAX_REASON)
-    minutes: float | None = Field(default=None, description="How long to shelve for.")
+    minutes: float | None = Field(default=None, description="How long to shelve or bypass for.")
 
     @model_validator(mode="after")
-    def _minutes_to_shelve(self) -> Self:
-        if (self.minutes is None) == (self.action == "shelve"):
-            raise ValueError("give minutes with shelve, and with nothing else")
+    def _suits_the_action(self) -> Self:
+        if (self.minutes is None) == (self.action in ("shelve", "bypass")):
+            raise ValueError("give minutes with shelve or bypass, and with nothing else")
+        if self.action == "bypass" and not self.reason:
+            raise ValueError("give a reason with bypass")
         return self
 
 

@@ -55,11 +55,14 @@ def limits(config: Config, sensor: SensorSettings) -> View:
 
 def health(whole: Health, total: int) -> View:
     """The counts, and the sensors that most need attention."""
-    ranked = sorted(whole.sensors, key=lambda sensor: (sensor.usable, not sensor.problems))
+    ranked = sorted(
+        whole.sensors, key=lambda sensor: (not sensor.bypass, sensor.usable, not sensor.problems)
+    )
     return {
         "total": total,
         "usable": sum(sensor.usable for sensor in ranked),
         "sensors": ranked[:MAX_HEALTH_ROWS],
+        "bypasses": {sensor.id: sensor.bypass for sensor in whole.sensors if sensor.bypass},
         "conditions": {sensor.id: _condition(sensor) for sensor in whole.sensors},
     }
 
@@ -67,6 +70,8 @@ def health(whole: Health, total: int) -> View:
 def _condition(sensor: SensorHealth) -> list[str]:
     """A word for its state, then its faults."""
     faults = dict.fromkeys(fault for channel in sensor.channels for fault in channel.faults)
+    if sensor.bypass:
+        return ["bypassed", *faults]
     if not sensor.usable:
         if not sensor.problems:
             return ["waiting"]
@@ -117,6 +122,7 @@ def event(
         "reasons": document.reasons[:MAX_REASONS],
         "votes": Counter(s.verdict for s in document.sensors if s.role == "free-field"),
         "results": {s.id: _result(s, RULES[document.rule]) for s in document.sensors},
+        "bypassed": [sensor.id for sensor in document.sensors if sensor.bypasses][:MAX_REASONS],
         "witness": first and first.model_dump(exclude=_NO_SPECTRA),
         "sensor": shown and shown.model_dump(exclude=_NOT_DRAWN),
     }

@@ -7,7 +7,7 @@ import { span } from "./format.js";
 import { words } from "./language.js";
 import { operator, token } from "./memory.js";
 
-const SHELVE_MINUTES = [15, 60, 240, 480, 1440, 10080];
+const MINUTES = [15, 60, 240, 480, 1440, 10080];
 const ASK_AGAIN_MS = 15000; // after Cancel, so that the rest of the page can be used
 
 const dialog = document.getElementById("dialog");
@@ -63,10 +63,11 @@ export async function signIn() {
   });
 }
 
-export function ask(action, target, description) {
+export function ask(action, target, description, warning) {
   const text = words.dialog;
-  const explained = action === "reset" || action === "shelve";
-  const lengths = SHELVE_MINUTES.map((value) =>
+  const timed = action === "shelve" || action === "bypass";
+  const explained = timed || action === "reset";
+  const lengths = MINUTES.map((value) =>
     h("option", { value, selected: value === 60 }, span(value * 60)),
   );
   const verified = known.token === token.get() && known.name;
@@ -81,12 +82,13 @@ export function ask(action, target, description) {
     { autocomplete: "off" },
     h("h2", { id: "dialog-title" }, `${words.actions[action]}: ${description}`),
     h("p", {}, text.effects[action]),
+    warning && h("p", { class: "problem" }, warning),
     field(known.has_operators && !verified ? text.nameIfShared : text.name, name),
     field(
       explained ? text.reason : text.note,
       h("input", { name: "reason", required: explained, maxlength: 500 }),
     ),
-    action === "shelve" && field(text.length, h("select", { name: "minutes" }, lengths)),
+    timed && field(text.length, h("select", { name: "minutes" }, lengths)),
     !token.get() && secret,
     problem,
     h("footer", {}, button("dismiss", "", text.cancel), confirm),

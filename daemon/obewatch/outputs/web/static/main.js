@@ -18,7 +18,7 @@ import { scope } from "./panels/scope.js";
 import { sensors } from "./panels/sensors.js";
 import { spectrum } from "./panels/spectrum.js";
 import { traces } from "./panels/traces.js";
-import { measured } from "./reading.js";
+import { measured, wouldBlind } from "./reading.js";
 
 const SHARED = { scope, alarms, sensors, history };
 const PANELS = { site: { overview, ...SHARED }, sensor: { traces, spectrum, cav, intensity, ...SHARED } };
@@ -93,9 +93,17 @@ const COMMANDS = {
   reset: action("reset"),
   shelve: action("shelve"),
   unshelve: action("unshelve"),
+  bypass(id) {
+    Object.assign(chosen, { sensor: id, period: "live" }); // where the technician's test will show
+    ask("bypass", id, id, wouldBlind(feed, id) && words.dialog.wouldBlind);
+  },
+  unbypass: (id) => ask("unbypass", id, id),
   dismiss,
   sensor: (id) => (chosen.sensor = id || null),
-  inspect: (id) => Object.assign(chosen, { sensor: id, view: "sensor" }),
+  inspect(id) {
+    Object.assign(chosen, { sensor: id, view: "sensor" });
+    if (feed.health.bypasses[id]) chosen.period = "live";
+  },
   view: (name) => (chosen.view = name),
   silence,
   testHorn,

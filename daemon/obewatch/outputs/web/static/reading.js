@@ -13,6 +13,7 @@ export const canReset = (alarm) => alarm.state.startsWith("latched");
 const LOOKS = {
   good: { tone: "normal" },
   waiting: { shape: "shelved", tone: "normal" },
+  bypassed: { shape: "bypassed", tone: "bypassed" },
   degraded: { shape: "warning", tone: "warning" },
   unusable: { shape: "lost", tone: "warning" },
 };
@@ -23,9 +24,17 @@ export function glance(feed, shown, id) {
   const [verdict, checks] = shown.event ? (shown.event.results[id] ?? []) : [null, feed.shares[id]];
   // A rule is exceeded when all its checks fail, so the least of their shares decides.
   const share = !checks || checks.includes(null) ? null : Math.min(...checks);
-  const [over, undecided] = [share > 100, verdict === "indeterminate"];
+  const over = shown.event ? verdict === "exceeded" : share > 100; // a suspect signal proves nothing
+  const undecided = verdict === "indeterminate";
   const alarming = (over && isLatched(shown.tone)) || (undecided && shown.tone === "indeterminate");
   return { condition, faults, ...LOOKS[condition], checks, share, over, undecided, alarming };
+}
+
+/** Whether too few voters would be left without this sensor. */
+export function wouldBlind({ site, health }, id) {
+  const voters = site.sensors.filter((sensor) => sensor.role === "free-field").map((sensor) => sensor.id);
+  const left = voters.filter((other) => other !== id && ["good", "degraded"].includes(health.conditions[other]?.[0]));
+  return voters.includes(id) && left.length < site.votes_needed;
 }
 
 export const isStale = (channel) => channel.faults.includes("stale");

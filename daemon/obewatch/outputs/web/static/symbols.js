@@ -14,6 +14,7 @@ const SHAPES = {
   lost: ["M4 4h40v40H4z", "M15 15l18 18M33 15L15 33"],
   warning: ["M24 3l23 41H1z", "M24 18v11M24 36v.5"],
   muted: [CIRCLE, "M11 20v8h6l8 7V13l-8 7zM31 20l7 8M38 20l-7 8"],
+  bypassed: ["M4 4h40v40H4z", "M9 31h8l14-14M33 31h6"],
   shelved: [CIRCLE, "M19 16v16M29 16v16"],
 };
 const ALIKE = { not_exceeded: "normal", critical: "exceeded", stalled: "lost", connecting: "lost" };

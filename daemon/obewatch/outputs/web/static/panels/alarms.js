@@ -7,7 +7,12 @@ import { awaitsAck, canReset, isVerdict } from "../reading.js";
 import { symbol } from "../symbols.js";
 
 const MAX_ROWS = 100;
-const TONES = { obe_exceeded: "exceeded", obe_indeterminate: "indeterminate", blind: "blind" };
+const TONES = {
+  obe_exceeded: "exceeded",
+  obe_indeterminate: "indeterminate",
+  blind: "blind",
+  sensor_bypassed: "bypassed",
+};
 
 export function alarmTitle({ kind, subject, event_id, drill }, { alarm_titles: titles }) {
   const title = [titles[kind][document.documentElement.lang], subject !== event_id && subject];
@@ -40,15 +45,17 @@ function row(alarm, feed, now) {
   const { id, state, last_action: last } = alarm;
   const shelved = state === "shelved";
   const tone = shelved ? "shelved" : (TONES[alarm.kind] ?? alarm.severity);
+  const bypass = alarm.kind === "sensor_bypassed";
   const offered = {
     ack: awaitsAck(alarm),
     reset: canReset(alarm),
-    shelve: !isVerdict(alarm) && !shelved && alarm.active,
+    shelve: !isVerdict(alarm) && !bypass && !shelved && alarm.active,
     unshelve: shelved,
+    unbypass: bypass && alarm.active,
   };
   const buttons = Object.keys(offered)
     .filter((action) => offered[action])
-    .map((action) => button(action, id, words.actions[action]));
+    .map((action) => button(action, action === "unbypass" ? alarm.subject : id, words.actions[action]));
   const status = shelved
     ? words.shelvedUntil(when(alarm.shelved_until, now))
     : words.alarmStates[state];

@@ -91,15 +91,17 @@ function details(feed) {
 }
 
 /** What the headline would otherwise hide. */
-function flags({ now: { obe }, events, alarms }, own) {
+function flags({ now: { obe }, events, alarms, health }, own) {
   const waiting = alarms.filter(awaitsAck);
   const failed = alarms.some((alarm) => alarm.kind === "self_test" && alarm.active);
+  const bypassed = Object.keys(health.bypasses);
   const shaking = events.latest?.open;
   const another = shaking && events.latest.event_id !== obe.event_id;
   return [
     obe.blind && obe.state !== "blind" && flag("blind", words.flags.blind),
     isLatched(obe.state) && another && flag("pending", words.flags.another),
     obe.state === "blind" && shaking && flag("pending", words.periods.open),
+    bypassed.length > 0 && flag("bypassed", words.flags.bypassed(bypassed)),
     failed && flag("critical", words.flags.selfTest),
     waiting.some((alarm) => alarm !== own) && flag("warning", words.flags.alarms(waiting.length)),
   ];

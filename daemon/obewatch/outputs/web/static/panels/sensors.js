@@ -8,7 +8,7 @@ import { symbol } from "../symbols.js";
 
 export function sensors({ feed, shown, now }) {
   const { total, usable, sensors: listed } = feed.health;
-  const rows = listed.map((sensor) => row(sensor, glance(feed, shown, sensor.id), sensor.id === feed.sensor));
+  const rows = listed.map((sensor) => row(sensor, glance(feed, shown, sensor.id), sensor.id === feed.sensor, now));
   if (total > listed.length) rows.push(h("li", {}, words.more(total - listed.length)));
   const test = feed.self_test;
   return [
@@ -18,12 +18,16 @@ export function sensors({ feed, shown, now }) {
   ];
 }
 
-function row(sensor, { condition, shape, tone, share }, shown) {
+function row(sensor, { condition, shape, tone, share }, shown, now) {
   const faults = sensor.channels
     .filter((each) => each.faults.length)
     .map((each) => `${channel(each.id)} ${each.faults.map((f) => words.faults[f]).join(", ")}`);
   const ages = sensor.channels.map((each) => each.data_age_s).filter((age) => age != null);
-  const problems = words.sensorProblems(sensor, faults).join(" · ");
+  const { bypass } = sensor;
+  const texts = bypass
+    ? [words.bypass(bypass, when(bypass.until, now)), ...faults]
+    : words.sensorProblems(sensor, faults);
+  const problems = texts.join(" · ");
   return h(
     "li",
     { class: "sensor", "data-key": sensor.id, "data-tone": tone },

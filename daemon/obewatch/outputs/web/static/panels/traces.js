@@ -1,10 +1,11 @@
 // Acceleration over the sliding window, on one scale for all components.
 
-import { empty, h, heading } from "../dom.js";
+import { button, empty, h, heading } from "../dom.js";
 import { channel, figure, short, span, when } from "../format.js";
 import { words } from "../language.js";
 import { box, label, linear, path, plot, rem, through } from "../plot.js";
 import { isStale } from "../reading.js";
+import { symbol } from "../symbols.js";
 
 const OVER = "value over-lines";
 const SCALES_G = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 2, 5, 10];
@@ -12,8 +13,23 @@ const SCALES_G = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 2
 export function traces({ feed, chosen, now }, panel) {
   const { traces: data } = feed;
   const note = data && words.newestSample(when(data.end, now));
+  const bypass = feed.health.bypasses[feed.sensor];
+  const action = bypass ? "unbypass" : "bypass";
   return [
-    heading(words.titles.traces, h("span", { class: "note" }, note), picker(feed, chosen)),
+    heading(
+      words.titles.traces,
+      h("span", { class: "note" }, note),
+      picker(feed, chosen),
+      button(action, feed.sensor, words.actions[action]),
+    ),
+    bypass &&
+      h(
+        "p",
+        { class: "bypass", "data-tone": "bypassed" },
+        symbol("bypassed"),
+        h("span", {}, words.bypass(bypass, when(bypass.until, now)), ` · ${words.notJudged}`),
+        button("bypass", feed.sensor, words.renew),
+      ),
     data?.components.length
       ? plot(panel, words.titles.traces, (width, height) => draw(feed, width, height))
       : empty(words.noData),

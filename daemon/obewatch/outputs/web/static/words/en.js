@@ -1,6 +1,13 @@
 // English. The daemon's own sentences are English already, and are shown as they come.
 
-const ACTED = { ack: "Acknowledged", shelve: "Shelved", unshelve: "Unshelved", reset: "Reset" };
+const ACTED = {
+  ack: "Acknowledged",
+  shelve: "Shelved",
+  unshelve: "Unshelved",
+  reset: "Reset",
+  bypass: "Bypassed",
+  unbypass: "Ended",
+};
 
 export default {
   name: "English",
@@ -48,6 +55,7 @@ export default {
   flags: {
     blind: "Also BLIND: too few usable sensors",
     another: "Another earthquake is in progress",
+    bypassed: (ids) => (ids.length === 1 ? `${ids[0]} is bypassed` : `${ids.length} sensors are bypassed`),
     selfTest: "Self-test FAILED: do not trust the verdict",
     alarms: (n) => `${n} unacknowledged ${n === 1 ? "alarm" : "alarms"}`,
   },
@@ -133,18 +141,32 @@ export default {
   },
   shelvedUntil: (time) => `Shelved until ${time}`,
   acted: (action, name, time) => `${ACTED[action]} by ${name} at ${time}`,
-  actions: { ack: "Acknowledge", reset: "Reset", shelve: "Shelve", unshelve: "Unshelve" },
+  actions: {
+    ack: "Acknowledge",
+    reset: "Reset",
+    shelve: "Shelve",
+    unshelve: "Unshelve",
+    bypass: "Bypass",
+    unbypass: "End bypass",
+  },
+  renew: "Renew",
+  bypass: ({ by, reason }, until) => `Bypassed by ${by} until ${until}: ${reason}`,
+  notJudged: "shown, but not judged",
   dialog: {
     effects: {
       ack: "This records that you have seen it. A verdict stays until it is reset.",
       reset: "This releases the verdict on every display and output. The event stays on record.",
       shelve: "This puts the alarm aside. It comes back by itself if its cause remains.",
       unshelve: "This brings the alarm back now.",
+      bypass:
+        "The sensor is shown, but not judged, until the time runs out. If it votes, an event that is open now can no longer be cleared.",
+      unbypass: "The sensor is judged again from now on. Stop any test signal first.",
     },
+    wouldBlind: "Too few free-field sensors would be left. The site will be BLIND.",
     name: "Your name",
     reason: "Reason",
     note: "Note (optional)",
-    length: "Shelve for",
+    length: "For how long",
     nameIfShared: "Your name (not needed with your own token)",
     token: "Token",
     signIn: "Sign in",
@@ -158,7 +180,13 @@ export default {
 
   usable: (usable, total) => `${usable} of ${total} ${total === 1 ? "sensor" : "sensors"} usable`,
   roles: { "free-field": "free-field", foundation: "foundation", structure: "structure" },
-  conditions: { unusable: "Unusable", degraded: "Degraded", waiting: "Waiting", good: "OK" },
+  conditions: {
+    unusable: "Unusable",
+    degraded: "Degraded",
+    bypassed: "Bypassed",
+    waiting: "Waiting",
+    good: "OK",
+  },
   dataAge: "Age of the newest data",
   sensorProblems: (sensor, faults) => (sensor.problems.length ? sensor.problems : faults),
   selfTest: (passed, time) => `Self-test ${passed ? "passed" : "FAILED"} at ${time}`,

@@ -33,6 +33,7 @@ const ALARMS = {
   blind: "사용 가능한 자유장 센서가 부족합니다.",
   downtime: "감시가 중단된 시간이 있었습니다.",
   sensor_fault: "센서 데이터에 이상이 감지되었습니다.",
+  sensor_bypassed: "정비를 위해 우회 중이며 판정에 쓰지 않습니다.",
   sensors_disagree: "자유장 센서들의 판정이 서로 다릅니다.",
   advisory: "참고 기준을 넘었습니다. 판정에는 영향이 없습니다.",
   source_down: "SeedLink 서버에 연결할 수 없습니다.",
@@ -58,12 +59,13 @@ const faultsOf = (channels) =>
     .filter((each) => each.faults.length)
     .map((each) => `${channel(each.id)} ${each.faults.map((fault) => FAULTS[fault]).join(", ")}`);
 
-export function reasons({ witness, verdict, rule, votes }, site) {
+export function reasons({ witness, verdict, rule, votes, bypassed }, site) {
+  const bypasses = bypassed.map((id) => `${id}: 정비 우회 중의 데이터는 판정에서 제외됨`);
   const voters = Object.values(votes).reduce((sum, n) => sum + n, 0);
   const voteCount =
     `자유장 센서 ${voters}대 중 초과 ${votes.exceeded ?? 0}대, 미초과 ${votes.not_exceeded ?? 0}대, ` +
     `판정 불가 ${votes.indeterminate ?? 0}대(판정에 ${site.votes_needed}대 필요)`;
-  if (!witness) return [voteCount];
+  if (!witness) return [voteCount, ...bypasses];
   const measured = witness.rules[rule].comparisons
     .filter((each) => each.component && each.value != null)
     .filter((each) => witness.verdict !== "exceeded" || each.result === "exceeded")
@@ -71,12 +73,14 @@ export function reasons({ witness, verdict, rule, votes }, site) {
   const faults = faultsOf(witness.components);
   if (witness.verdict === "indeterminate" && !faults.length) faults.push("데이터 불완전");
   const own = verdict === "indeterminate" ? [...faults, ...measured] : [...measured, ...faults];
-  return [...(voters > 1 ? [voteCount] : []), ...own.map((text) => `${witness.id}: ${text}`)];
+  const lines = [...(voters > 1 ? [voteCount] : []), ...own.map((text) => `${witness.id}: ${text}`)];
+  return verdict === "indeterminate" ? [...bypasses, ...lines] : [...lines, ...bypasses];
 }
 
 export function alarmText({ kind, subject, active }, { health, history }) {
   const settled = SETTLED[history?.find((event) => event.event_id === subject)?.verdict];
   if (kind === "obe_indeterminate" && settled) return settled;
+  if (kind === "sensor_bypassed" && !active) return "정비 우회가 끝나 이 센서를 다시 판정에 씁니다.";
   const sensor = health.sensors.find((each) => each.id === subject);
   const faults = kind === "sensor_fault" && active && sensor ? faultsOf(sensor.channels) : [];
   return faults.join(" · ") || ALARMS[kind];

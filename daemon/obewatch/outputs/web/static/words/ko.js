@@ -2,7 +2,14 @@
 
 import { FAULTS, SETTLED, alarmText, reasons, sensorProblems } from "./ko-sentences.js";
 
-const ACTIONS = { ack: "확인", reset: "리셋", shelve: "보류", unshelve: "보류 해제" };
+const ACTIONS = {
+  ack: "확인",
+  reset: "리셋",
+  shelve: "보류",
+  unshelve: "보류 해제",
+  bypass: "우회",
+  unbypass: "우회 해제",
+};
 
 export default {
   name: "한국어",
@@ -50,6 +57,7 @@ export default {
   flags: {
     blind: "감시 불능: 사용 가능한 센서 부족",
     another: "또 다른 지진 진행 중",
+    bypassed: (ids) => (ids.length === 1 ? `${ids[0]} 우회 중` : `센서 ${ids.length}대 우회 중`),
     selfTest: "자체 시험 실패: 판정을 신뢰할 수 없음",
     alarms: (n) => `미확인 경보 ${n}건`,
   },
@@ -136,17 +144,24 @@ export default {
   shelvedUntil: (time) => `${time}까지 보류`,
   acted: (action, name, time) => `${time} ${name} ${ACTIONS[action]}`,
   actions: ACTIONS,
+  renew: "연장",
+  bypass: ({ by, reason }, until) => `${until}까지 정비 우회(${by}): ${reason}`,
+  notJudged: "표시만 하며 판정에 쓰지 않음",
   dialog: {
     effects: {
       ack: "경보를 인지했음을 기록합니다. 판정은 리셋할 때까지 유지됩니다.",
       reset: "모든 화면과 출력에서 판정을 해제합니다. 지진 기록은 그대로 남습니다.",
       shelve: "경보를 일정 시간 보류합니다. 원인이 남아 있으면 자동으로 다시 발생합니다.",
       unshelve: "보류한 경보를 지금 되돌립니다.",
+      bypass:
+        "정한 시간까지 이 센서의 값은 표시만 하고 판정에 쓰지 않습니다. 판정에 참여하는 센서를 우회하면 진행 중인 지진은 미초과로 판정될 수 없습니다.",
+      unbypass: "지금부터 이 센서를 다시 판정에 씁니다. 시험 신호를 먼저 멈추십시오.",
     },
+    wouldBlind: "남는 자유장 센서가 부족하여 감시 불능 상태가 됩니다.",
     name: "이름",
     reason: "사유",
     note: "메모(선택)",
-    length: "보류 기간",
+    length: "기간",
     nameIfShared: "이름(개인 토큰을 쓰면 생략)",
     token: "토큰",
     signIn: "로그인",
@@ -160,7 +175,13 @@ export default {
 
   usable: (usable, total) => `센서 ${total}대 중 ${usable}대 사용 가능`,
   roles: { "free-field": "자유장", foundation: "기초", structure: "구조물" },
-  conditions: { unusable: "사용 불가", degraded: "주의", waiting: "수신 대기", good: "정상" },
+  conditions: {
+    unusable: "사용 불가",
+    degraded: "주의",
+    bypassed: "우회 중",
+    waiting: "수신 대기",
+    good: "정상",
+  },
   dataAge: "최신 데이터의 경과 시간",
   sensorProblems,
   selfTest: (passed, time) => `자체 시험 ${passed ? "통과" : "실패"} ${time}`,
