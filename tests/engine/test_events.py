@@ -15,7 +15,7 @@ from obewatch.inputs.inventory import sensor_calibration
 from obewatch.measures.jma import jma_a0_gal
 from obewatch.monitor import selftest
 from tests.support import quakes
-from tests.support.quakes import SENSOR, START_S, in_order, swaying
+from tests.support.quakes import SENSOR, START_S, in_order, swaying, tremor
 from tests.support.rig import Rig
 
 THREE = ["XX.A..HN", "XX.B..HN", "XX.C..HN"]
@@ -62,7 +62,10 @@ def test_the_running_second_counts_as_soon_as_it_passes_the_gate():
 
 
 def test_shaking_without_end_is_cut_into_events_that_are_never_cleared():
-    rig = Rig(events={"max_event_s": 60}).feed(in_order(bursts(260, (40, 200)))).wait(3)
+    packets = swaying(
+        quakes.quiet(260), lambda t, p: 0.024 * tremor(t, 5, p) * (t >= 40) * (t < 200)
+    )
+    rig = Rig(events={"max_event_s": 60}).feed(in_order(packets)).wait(3)
     assert spans(rig) == [(10, 100), (100, 160), (160, 230)]
     assert rig.verdicts == ["indeterminate"] * 3
 
@@ -119,9 +122,7 @@ def test_a_structure_sensor_has_its_own_limits_and_no_vote():
 
 def test_the_two_checks_may_fail_on_different_components():
     packets = bursts(90, (40, 41), size_g=0.06)  # resonance, but little CAV
-    packets = swaying(
-        packets, lambda t, p: 0.04 * np.sin(60 * np.pi * t + p) * (abs(t - 50) < 5), "Z"
-    )
+    packets = swaying(packets, lambda t, p: 0.045 * tremor(t, 12, p) * (abs(t - 50) < 5), "Z")
     (document,) = Rig().feed(in_order(packets)).wait(3).documents
     spectrum, cav = document.sensors[0].rules["rg1.166"].comparisons
     assert (spectrum.component[-1], cav.component[-1]) == ("E", "Z")

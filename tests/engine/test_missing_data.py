@@ -135,10 +135,10 @@ def test_a_feed_that_comes_back_proves_the_exceedance_at_once():
 
 
 def test_backfill_that_joins_two_events_merges_them():
-    def sine(t):
-        return 0.02 * np.sin(20 * t) * (abs(t - 70) < 40)
+    def shaking(t):
+        return 0.024 * quakes.tremor(t) * (abs(t - 70) < 40)
 
-    kept, lost = split(quakes.changed(quakes.quiet(160), sine), 40, 95)
+    kept, lost = split(quakes.changed(quakes.quiet(160), shaking), 40, 95)
     rig = Rig().feed(kept, paced=True).feed(lost).wait(3)
     (merged,) = rig.of(Merged)
     assert [merged.into.id, merged.event.id] == rig.opened

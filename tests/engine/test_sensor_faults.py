@@ -1,6 +1,7 @@
 """A faulty sensor gives neither a false `exceeded` nor a false `not_exceeded`."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -230,9 +231,10 @@ def test_a_drifting_offset_is_followed_and_flagged():
     assert rig.faults() == {"drift"}
 
 
-@pytest.mark.parametrize("frequency_hz", [0.2, 0.5, 1, 3, 10, 25, 40])
-@pytest.mark.parametrize("size_g", [0.02, 0.3])
-def test_a_sine_that_starts_at_once_is_shaking(frequency_hz, size_g):
+@pytest.mark.parametrize(
+    ("frequency_hz", "size_g"), [(0.2, 0.02), *product([0.2, 0.5, 1, 3, 9], [0.05, 0.3])]
+)
+def test_a_sine_too_slow_or_strong_for_a_machine_is_shaking(frequency_hz, size_g):
     def sine(t, phase):
         return size_g * np.sin(2 * np.pi * frequency_hz * (t - 10) + phase) * (abs(t - 25) < 15)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from obewatch.core.units import NS
 from obewatch.engine.changes import Closed, Exceeded, Late, Merged, Opened
 from obewatch.engine.engine import Engine
+from obewatch.engine.ordering import judging_order
 from obewatch.inputs.inventory import sensor_calibration
 from tests.support.quakes import at
 from tests.support.rig import settings
@@ -80,8 +81,8 @@ def _from_journal(config, calibration, sent, late):
     if not late:
         return []
     engine = Engine(config, calibration, 0)
-    packets = sorted((each.packet for each in sent), key=attrgetter("start_ns"))
-    changes = [change for packet in packets for change in engine.feed(packet, 0)]
+    packets = [each.packet for each in sent]
+    changes = [change for at in judging_order(packets) for change in engine.feed(packets[at], 0)]
     closings = {c.event: c for c in [*changes, *engine.finish(0)] if isinstance(c, Closed)}
     return [
         closing

@@ -81,6 +81,15 @@ def swaying(packets, wave_g, channel="E"):
     return changed(packets, lambda t: 0.15 * wave_g(t, np.pi / 2), set("ENZ") - {channel})
 
 
+def tremor(t, frequency_hz=5, phase=0):
+    """Weak shaking of unit peak that goes on, but swells and wanders as no machine does."""
+    wander = 3 * np.sin(2 * np.pi * 0.37 * t) + np.sin(2 * np.pi * 1.3 * t)
+    swell = 0.9 + 0.1 * np.cos(2 * np.pi * t / 7.3)
+    return (
+        swell * np.sin(2 * np.pi * frequency_hz * t + wander + phase) * (1 - 0.42 * (t // 20 % 2))
+    )
+
+
 def in_order(packets, seconds=1.0):
     """Cut up, in the order that a server would send them."""
     pieces = [piece for p in packets for piece in p.split(max(1, round(seconds * p.rate_hz)))]

@@ -178,7 +178,10 @@ def _run(
     seconds = math.ceil(length_s * (1 + 2 * RATE_WOBBLE)) + 3 * MAX_SEGMENT_S
     size = BufferSize(config, seconds, 2 * breaks, tracks_baseline=replay is not None)
 
-    ordered = {name: sorted(each, key=lambda p: p.start_ns) for name, each in own_packets.items()}
+    ordered = {  # An event's folder holds its records in the order in which they are to be judged.
+        name: each if replay else sorted(each, key=lambda packet: packet.start_ns)
+        for name, each in own_packets.items()
+    }
     trigger_g = config.events.trigger_g
     states: Mapping[str, FilterState]
     if replay:

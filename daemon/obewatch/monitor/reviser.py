@@ -13,6 +13,7 @@ from obewatch.core.units import NS
 from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.snapshot import Snapshot
+from obewatch.engine.ordering import judging_order
 from obewatch.inputs.miniseed import decode
 from obewatch.monitor.event_log import EventLog
 from obewatch.store.archive import stored_records
@@ -95,8 +96,9 @@ def judge(
     engine, changes = Engine(config, calibration, 0), []
     for bypass in bypasses:
         engine.sensors[bypass.sensor].bypasses.set(bypass)
-    for entry in sorted(dict.fromkeys(entries), key=lambda entry: entry.start_ns):
-        if engine.knows((packet := decode(entry.record)).channel):
+    packets = [decode(entry.record) for entry in dict.fromkeys(entries)]
+    for at in judging_order(packets):
+        if engine.knows((packet := packets[at]).channel):
             changes += engine.feed(packet, 0)
     changes += engine.finish(0)
     return list({c.event: c.snapshot for c in changes if isinstance(c, Closed)}.values())

@@ -19,6 +19,7 @@ from obewatch.core.units import NS
 from obewatch.engine.analysis import ReplayState, analyze
 from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.evidence import Evidence
+from obewatch.engine.ordering import judging_order
 from obewatch.errors import InputError
 from obewatch.inputs.miniseed import CorruptRecord, decode, split_records
 from obewatch.store.journal import JournalRecord
@@ -53,14 +54,16 @@ def write_archive(
     self_test: SelfTest | None,
 ) -> None:
     """Records that the folder already holds are kept. The manifest is written last."""
-    by_channel: defaultdict[str, dict[bytes, int]] = defaultdict(dict)
-    for entry in [*stored_records(folder), *entries]:
-        by_channel[decode(entry.record).channel].setdefault(entry.record, entry.start_ns)
-    files = {}
-    for channel, starts_ns in by_channel.items():
-        if channel in calibration:
-            records = sorted(starts_ns, key=starts_ns.__getitem__)
-            files[f"{channel}.mseed"] = b"".join(records)
+    records = list(dict.fromkeys(entry.record for entry in [*stored_records(folder), *entries]))
+    packets = list(map(decode, records))
+    by_channel: defaultdict[str, list[bytes]] = defaultdict(list)
+    for at in judging_order(packets):
+        by_channel[packets[at].channel].append(records[at])
+    files = {
+        f"{channel}.mseed": b"".join(own)
+        for channel, own in by_channel.items()
+        if channel in calibration
+    }
     files[DOCUMENT] = document.model_dump_json(indent=1).encode()
     manifest = Manifest(
         settings=config,

@@ -13,7 +13,7 @@ from obewatch.core.units import NS
 from obewatch.groundmotion.simulation import simulate
 from obewatch.groundmotion.synthetic import COUNTS_PER_G
 from tests.support.needs import wait_for
-from tests.support.quakes import RATE_HZ
+from tests.support.quakes import RATE_HZ, tremor
 from tests.support.site import Feed, Site
 
 FIELD, BASE = "XX.FF1..HN", "XX.BASE..HN"
@@ -41,8 +41,8 @@ class Ground:
         self._send(np.zeros((3, seconds * RATE_HZ)))
 
     def shake(self, size):
-        """A tremor just above the trigger level then keeps the event open, until `settle`."""
-        self._send(np.array(simulate(*size, seed=3, rate_hz=RATE_HZ)), tremor_g=0.012)
+        """A tremor under the CAV gate then keeps the event open, until `settle`."""
+        self._send(np.array(simulate(*size, seed=3, rate_hz=RATE_HZ)), tremor_g=0.022)
 
     def settle(self):
         self._send(np.zeros((3, (2 * QUIET_S + 4) * RATE_HZ)), tremor_g=0.0)
@@ -56,7 +56,7 @@ class Ground:
         seconds = np.arange(motion_g.shape[1]) / RATE_HZ
         with self._lock:
             self._tremor_g = self._tremor_g if tremor_g is None else tremor_g
-            motion_g += self._tremor_g * np.sin(2 * np.pi * 7 * seconds)
+            motion_g += self._tremor_g * tremor(self._next_s % 2920 + seconds, 7)
             packets = []
             for sensor in self._sensors:
                 counts = np.rint(self._random.normal(motion_g, 5e-5) * COUNTS_PER_G)

@@ -17,6 +17,7 @@ from obewatch.engine.channel.repair import repair
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import NEVER, BufferArrays, Records
+from obewatch.engine.channel.vibration import cav_bound_gs
 from obewatch.engine.evidence import Motion
 from obewatch.measures.oscillators import CHANGE, LANES, PEAK, RESPONSE, make_bank
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
@@ -35,7 +36,7 @@ class BufferSize:
     config: Config
     seconds: int  # how much it keeps
     spare_rows: int  # each gap takes one more row
-    tracks_baseline: bool = True
+    tracks_baseline: bool = True  # False for a whole file
     sensor: SensorSettings | None = None
 
 
@@ -80,18 +81,18 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
         bank=bank,
     )
     settings: state.BufferSettings = arrays.settings[0]
-    settings.rate_hz, settings.tracks_baseline = rate_hz, size.tracks_baseline
+    settings.rate_hz, settings.whole_file = rate_hz, not size.tracks_baseline
     sensor = size.sensor or SensorSettings.model_construct()
-    settings.trigger_g, settings.gate_g = (
-        sensor.trigger_g or events.trigger_g,
-        config.obe.cav_gate_g,
-    )
+    settings.trigger_g = sensor.trigger_g or events.trigger_g
     settings.clip_g = (sensor.full_scale_g or math.inf) * _CLIP_SHARE
+    settings.gate_g, settings.design_pga_g = config.obe.cav_gate_g, config.obe.design_pga_g
+    settings.noisy_g = settings.trigger_g if sensor.role == "free-field" else math.inf
     settings.drift_g, settings.post_event_s = config.health.drift_g, events.post_event_s
     settings.settle_s = min(events.pre_event_s, events.post_event_s)
     det: state.DetectorState = arrays.detector[0]
     det.held_from = det.excursion_from = -1
-    det.count_size_g, det.noise_floor_g = 1, settings.trigger_g / 2  # the data will lower both
+    # The data will lower both.
+    det.count_size_g, det.noise_floor_g = 1, state.QUIET_SHARE * settings.trigger_g
     return arrays
 
 
@@ -122,6 +123,8 @@ class ChannelBuffer:
     def held_onset_ns(self) -> int | None:
         """When an unconfirmed peak began to be held, unless it already looks like a glitch."""
         det = self.arrays.detector[0]
+        if self.arrays.settings[0].began_shaking and not det.surveyed:
+            return int(self.arrays.rows[0]["start_ns"])
         if not det.unconfirmed or (det.sudden and not glitches.swung_both_ways(det)):
             return None
         rows = self.rows(self.summed_ns // NS, NEVER, summed=False)
@@ -177,10 +180,13 @@ class ChannelBuffer:
 
     def flush(self) -> Progress:
         """Decide on any samples that the glitch detector still holds, as no more will come."""
-        if self.arrays.detector[0].held_from < 0:
-            return NO_PROGRESS
+        det = self.arrays.detector[0]
+        det.surveyed = True
+        progress = self._absorb(_NO_SAMPLES)
+        if det.held_from < 0:
+            return progress
         repair(self.arrays, data_ended=True)
-        return self._absorb(_NO_SAMPLES)
+        return progress | self._absorb(_NO_SAMPLES)
 
     def lost_before_s(self) -> int:
         """Seconds before this one may have been overwritten."""
@@ -213,6 +219,19 @@ class ChannelBuffer:
             missing = np.rint(np.minimum(gaps_s, longest_gap_s) * self.rate_hz).astype(int)
             samples = np.insert(samples, np.repeat(rows["first"][breaks] - first, missing), np.nan)
         return Motion(int(rows[0]["start_ns"]), self.rate_hz, samples)
+
+    def take_vibration(self, known: Records) -> float | None:
+        """Use the steady vibration that other rows have for our seconds. Returns CAV's bound."""
+        if not known["vibration_g"].any():
+            return None
+        by_second = {row["second"]: row for row in known}
+        rows = self.arrays.rows[: self.arrays.cursor[0].rows]
+        for row in rows:
+            if (other := by_second.get(row["second"])) is not None:
+                for field in ("vibration_g", "vibration_peak_g", "loud_ns"):
+                    row[field] = other[field]
+                row["shaking_sum_g"] = seconds.without_vibration_g(self.arrays.motion_g, row)
+        return cav_bound_gs(self.arrays, rows)
 
     def filter_state(self, start_s: int | None = None) -> FilterState:
         """The baseline and the background as this second began, or else as they are now."""

@@ -22,6 +22,7 @@ MAX_G = 1e6  # a larger floating-point sample is corrupt, and could overflow the
 TIME_JUMP_NS = 60 * NS  # a packet this far ahead may have a wrong time, and not follow a gap
 MAX_EARLIER_BUFFERS = 3  # bounds the memory that a channel whose rate keeps changing can take
 REWIND_ROWS = 180  # backfill reruns all that followed it, so outside events it goes no further back
+SET_BACK_S = 5.0  # conflicting samples for longer than a leap second or a GPS relock would make
 MAX_CONFLICTING = 1000  # bounds the segments kept while the clock may have been set back
 
 
@@ -47,8 +48,9 @@ class Channel:
         self._epochs, self._size, self._limits_for = epochs, size, limits_for
         self._first_state = filter_state
         self._outlier: Segment | None = None  # far ahead or at another rate, and not yet confirmed
-        self._behind_since_s: float | None = None  # since when only old time stamps have come
-        self._conflicting: deque[Segment] = deque(maxlen=MAX_CONFLICTING)  # overlaps since then
+        # What has come since the last new samples: overlaps, and the first too old to compare.
+        self._conflicting: deque[Segment] = deque(maxlen=MAX_CONFLICTING)
+        self._too_old_since_s: float | None = None
         self._now_s = 0.0
 
     @property
@@ -154,8 +156,12 @@ class Channel:
         if buffer.end_ns != -NEVER and segment.start_ns - buffer.end_ns > segment.step_ns / 2:
             self.counts["gaps"] += 1
             self._note("gap")
-        self.heard_s, self._behind_since_s = self._now_s, None
+        self._heard()
         return self._note_flags(buffer.append(segment))
+
+    def _heard(self) -> None:
+        self.heard_s, self._too_old_since_s = self._now_s, None
+        self._conflicting.clear()
 
     def _backfill(self, buffer: ChannelBuffer, segment: Segment, in_event: bool) -> Progress:
         """Take a segment that begins before the buffer ends. Samples already there are kept."""
@@ -166,30 +172,37 @@ class Channel:
         elif not new:
             self.counts["duplicates"] += 1
             return NO_PROGRESS
-        if new and buffer.follows(new[0].start_ns):
-            return self._append(buffer, new[0])
 
-        if self._behind_since_s is None:
-            self._behind_since_s = self._now_s
-            self._conflicting.clear()
-        progress = NO_PROGRESS
-        if not new:
+        if differs and self._size.tracks_baseline:  # files may hold two versions of one record
             self._conflicting.append(segment)
-        elif inserted := buffer.insert(new, NEVER if in_event else REWIND_ROWS):
+            conflicting_ns = sum(each.end_ns - each.start_ns for each in self._conflicting)
+            if conflicting_ns > SET_BACK_S * NS or len(self._conflicting) == MAX_CONFLICTING:
+                return self._follow_clock_back(buffer)
+        if not new:
+            return NO_PROGRESS
+        if buffer.follows(new[0].start_ns):
+            return self._append(buffer, new[0])
+        if inserted := buffer.insert(new, NEVER if in_event else REWIND_ROWS):
             self.counts["backfills"] += 1
-            self.heard_s, progress = self._now_s, inserted
-        else:
-            self.unplaced_spans.append((segment.start_ns, end_ns))
-        if self._now_s - self._behind_since_s > self._size.config.health.stale_after_s:
-            self._note_span("bad_time", segment.start_ns, end_ns)
-            progress |= self._follow_clock_back(buffer)
-        return self._note_flags(progress)
+            self._heard()
+            return self._note_flags(inserted)
+
+        # The journal judges these samples, so the machine's clock decides no verdict here. It
+        # tells only old backfill, beside which live data flow, from a clock that was set far back.
+        self.unplaced_spans.append((segment.start_ns, end_ns))
+        if self._too_old_since_s is None:
+            self._too_old_since_s = self._now_s
+        if self._now_s - self._too_old_since_s <= self._size.config.health.stale_after_s:
+            return NO_PROGRESS
+        self._conflicting.append(segment)
+        return self._follow_clock_back(buffer)
 
     def _follow_clock_back(self, buffer: ChannelBuffer) -> Progress:
-        """Only old time stamps have come for so long that the recorder's clock was set back."""
-        buffer.flush()
-        buffer, progress, self._behind_since_s = self._new_buffer(buffer.rate_hz), NO_PROGRESS, None
-        for segment in self._conflicting:
+        """Start a new buffer with the conflicting segments, as the recorder's clock went back."""
+        segments, progress = list(self._conflicting), self._note_flags(buffer.flush())
+        self._note_span("bad_time", segments[0].start_ns, segments[-1].end_ns)
+        buffer = self._new_buffer(buffer.rate_hz)
+        for segment in segments:
             if buffer.follows(segment.start_ns):
                 progress |= self._append(buffer, segment)
         return progress

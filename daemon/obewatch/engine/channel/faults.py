@@ -14,6 +14,7 @@ FLAGGED_FAULTS: dict[int, Fault] = {
     state.SPIKE: "spike",
     state.STEP: "step",
     state.DRIFT: "drift",
+    state.NOISY: "noisy",
 }
 
 

@@ -21,6 +21,7 @@ _DETECTOR_FIELDS = {  # by stored key
     "hum": "noise_floor_g",
     "quantum": "count_size_g",
 }
+_VIBRATION_FIELDS = ("vibration_g", "vibration_peak_g")  # each is stored under its own name
 
 
 def restore(arrays: BufferArrays, saved: FilterState) -> None:
@@ -29,7 +30,13 @@ def restore(arrays: BufferArrays, saved: FilterState) -> None:
     for key in saved.keys() & _DETECTOR_FIELDS:
         det[_DETECTOR_FIELDS[key]] = saved[key]
     det.top_g = det.bottom_g = det.baseline_g
-    arrays.settings[0].began_shaking = saved.get("began_shaking", 0)
+    settings = arrays.settings[0]
+    settings.began_shaking = saved.get("began_shaking", 0)
+    for field in saved.keys() & _VIBRATION_FIELDS:
+        det[field] = saved[field]
+    # An event that was stored with no level of vibration is judged again as it was then.
+    det.surveyed = bool(saved) and not settings.whole_file
+    settings.learns_vibration = not det.surveyed or "vibration_g" in saved
     if "history" in saved:
         arrays.motion_g[-len(saved["history"]) :] = saved["history"]
         for kind, key in ((RESPONSE, "response"), (CHANGE, "change")):
@@ -46,6 +53,9 @@ def of_detector(arrays: BufferArrays, start_s: int | None) -> FilterState:
         ended = arrays.rows[min(number - 1, cursor.examined_row) % len(arrays.rows)]
         glitches.end_second(det, settings, ended["high_g"] - ended["low_g"])
     saved = {key: float(det[field]) for key, field in _DETECTOR_FIELDS.items()}
+    begun = number <= cursor.summed_row  # a row's own level includes what its first sample taught
+    source = arrays.rows[number % len(arrays.rows)] if begun else det
+    saved |= {field: float(source[field]) for field in _VIBRATION_FIELDS}
     return saved | {"began_shaking": float(number == 0 and settings.began_shaking)}
 
 

@@ -11,8 +11,14 @@ Held samples are released unchanged if the tests clear them, and otherwise go to
 
 import numpy as np
 
-from obewatch.engine.channel import state
-from obewatch.engine.channel.state import BufferArrays, BufferSettings, DetectorState, Samples
+from obewatch.engine.channel import state, vibration
+from obewatch.engine.channel.state import (
+    QUIET_SHARE,
+    BufferArrays,
+    BufferSettings,
+    DetectorState,
+    Samples,
+)
 from obewatch.measures.compiled import compiled
 
 WARM_UP_S = 2.0  # the first baseline is the mean of this much, and nothing is judged sooner
@@ -28,15 +34,23 @@ LULL_S = 3.0  # this long without a half-cycle ends the shaking; one at 0.2 Hz t
 LOOK_BACK_S = 16.0  # the longest search for half-cycles, and so the longest hold of a peak
 SUDDEN_RATIO = 4.0  # a sample this many times the envelope is a jump, which shaking seldom makes
 BACK_SWING_SHARE = 1 / 4  # a jump must swing this much of its size to the other side of rest
+HALF_CYCLE_SAMPLES = 4  # at a low rate, a filter's ringing takes this many samples a half-cycle
+HALF_CYCLE_NOISE = 2.5  # a half-cycle is at least this many times the noise floor
+LEVEL_SHARE, LEVEL_NOISE = 1 / 8, 1.5  # a level signal stays within these of a half-cycle and noise
+PEAK_DECAY = 0.5  # each second, of the envelope and the confirmed peak
+NOISE_RISE, NOISE_RISE_G = 1.02, 1e-7  # the most that the noise floor rises in a second
+WHOLE_SECOND_S = 0.5  # a shorter row, before a gap, says too little of the noise
 
 VELOCITY_LEAK_S = 3.0  # the integrator's time constant, which keeps a small offset from adding up
 EXCURSION_GS = 0.05  # a velocity past this is held: 49 cm/s, and under a third of the CAV limit
+ALLOWED_DECAY = 0.9  # each second, of the velocity that the last excursion has shown to be real
 RETURN_S = 4.0  # the ground's velocity halves within this time, and a step's does not
 OFFSET_SHARE = 0.75  # a steady offset of this share of the trigger could keep an event open
 OFFSET_HELD_S, OFFSET_FAULT_S = 1.5, 8.0  # its velocity is held, and then a fault, after this long
 
 ABRUPT_COUNTS = 8  # a smooth crest slows to smaller changes than this before it repeats a value
 FLAT_TOP_SAMPLES = 3  # two equal samples can straddle a crest, but this many are clipping
+EXTREME_DECAY = 0.05  # each second, the highest and lowest samples sink this far towards rest
 FROZEN_S = 0.25  # an abrupt stop that lasts this long is no crest
 STUCK_S = 5.0  # a live sensor's noise changes the count within this time
 
@@ -50,8 +64,9 @@ def count_half_cycles(
     Returns whether there are enough, with the signal in motion for most of the time among them,
     and how many samples ago the newest was.
     """
-    size_g, level_band_g = max(size_g, 2.5 * noise_g), max(size_g / 8, 1.5 * noise_g)
-    spacing = max(HALF_CYCLE_S * rate_hz, 4)
+    level_band_g = max(LEVEL_SHARE * size_g, LEVEL_NOISE * noise_g)
+    size_g = max(size_g, HALF_CYCLE_NOISE * noise_g)
+    spacing = max(HALF_CYCLE_S * rate_hz, HALF_CYCLE_SAMPLES)
     at, pause = (stop - 1) % len(ring), int(STILL_S * rate_hz)
     low = high = level = ring[at]
     found = direction = still = level_age = found_age = 0
@@ -79,6 +94,12 @@ def count_half_cycles(
 
 
 @compiled
+def loud_g(det: DetectorState, settings: BufferSettings) -> float:
+    """The level that motion must pass to count as shaking."""
+    return float(settings.trigger_g + det.vibration_peak_g)
+
+
+@compiled
 def _warm_up(det: DetectorState, settings: BufferSettings, raw_g: Samples) -> None:
     low_g = high_g = raw_g[0]
     for sample_g in raw_g:
@@ -93,14 +114,15 @@ def _warm_up(det: DetectorState, settings: BufferSettings, raw_g: Samples) -> No
 def end_second(det: DetectorState, settings: BufferSettings, range_g: float) -> None:
     """Learn from a second whose raw samples spanned `range_g`, and let past peaks fade."""
     length_s = det.second_count / settings.rate_hz
-    quiet = det.second_peak_g <= settings.trigger_g and det.held_from < 0
+    quiet = det.second_peak_g <= loud_g(det, settings) and det.held_from < 0
     det.quiet_needed_s = max(det.quiet_needed_s - 1, 0) if quiet else settings.post_event_s
-    if quiet and length_s > 0.5:
+    if quiet and length_s > WHOLE_SECOND_S:
         det.has_been_quiet = True
         # The noise floor falls at once but rises slowly, so that an onset is not taken for noise.
-        det.noise_floor_g = min(range_g, 1.02 * det.noise_floor_g + 1e-7, settings.trigger_g / 2)
+        risen_g = NOISE_RISE * det.noise_floor_g + NOISE_RISE_G
+        det.noise_floor_g = min(range_g, risen_g, QUIET_SHARE * settings.trigger_g)
     learning = quiet and det.quiet_needed_s == 0 if det.has_been_quiet else det.held_from < 0
-    if settings.tracks_baseline and learning and det.second_count:
+    if not settings.whole_file and learning and det.second_count:
         longest_s = WARM_UP_S if det.hold_off_s else BASELINE_S  # a fault may have a tail to follow
         det.baseline_weight_s = min(det.baseline_weight_s + length_s, longest_s)
         det.baseline_g += det.second_sum_g / settings.rate_hz / det.baseline_weight_s
@@ -108,11 +130,11 @@ def end_second(det: DetectorState, settings: BufferSettings, range_g: float) -> 
         det.drift_reference_g += (det.baseline_g - det.drift_reference_g) * share
     det.second_sum_g = det.second_peak_g = det.second_count = 0
     det.hold_off_s = max(det.hold_off_s - 1, 0)
-    det.envelope_g *= 0.5
-    det.confirmed_g *= 0.5
-    det.allowed_gs *= 0.9
-    det.top_g += 0.05 * (det.baseline_g - det.top_g)
-    det.bottom_g += 0.05 * (det.baseline_g - det.bottom_g)
+    det.envelope_g *= PEAK_DECAY
+    det.confirmed_g *= PEAK_DECAY
+    det.allowed_gs *= ALLOWED_DECAY
+    det.top_g += EXTREME_DECAY * (det.baseline_g - det.top_g)
+    det.bottom_g += EXTREME_DECAY * (det.baseline_g - det.bottom_g)
 
 
 @compiled
@@ -130,7 +152,7 @@ def _flatness_flags(det: DetectorState, settings: BufferSettings, raw_g: float) 
             flags |= state.STUCK
         if det.approach_g > ABRUPT_COUNTS * det.count_size_g:
             at_extreme = raw_g >= det.top_g or raw_g <= det.bottom_g
-            loud = abs(raw_g - det.baseline_g) > settings.trigger_g
+            loud = abs(raw_g - det.baseline_g) > loud_g(det, settings)
             if det.repeats + 1 >= FLAT_TOP_SAMPLES and at_extreme and loud:
                 flags |= state.CLIPPED
             if det.repeats >= FROZEN_S * settings.rate_hz:
@@ -142,7 +164,7 @@ def _flatness_flags(det: DetectorState, settings: BufferSettings, raw_g: float) 
 @compiled
 def _track_peak(det: DetectorState, settings: BufferSettings, a_g: float) -> None:
     size_g = abs(a_g)
-    if size_g > settings.trigger_g and size_g > det.confirmed_g:
+    if size_g > loud_g(det, settings) and size_g > det.confirmed_g:
         det.unconfirmed, det.held_peak_g = True, max(det.held_peak_g, size_g)
         det.sudden |= size_g > SUDDEN_RATIO * det.envelope_g
     if det.unconfirmed:
@@ -159,16 +181,25 @@ def swung_both_ways(det: DetectorState) -> bool:
 
 
 @compiled
-def _peak_fails(det: DetectorState, rate_hz: float, raw_g: Samples, first: int, stop: int) -> bool:
+def _peak_fails(arrays: BufferArrays, first: int, stop: int) -> bool:
     """Release a held peak once enough half-cycles confirm it. True if they died away instead."""
-    peak_g, noise_g, recent = det.held_peak_g, det.noise_floor_g, (raw_g, first, stop, rate_hz)
+    det, settings = arrays.detector[0], arrays.settings[0]
+    peak_g, noise_g, rate_hz = det.held_peak_g, det.noise_floor_g, settings.rate_hz
+    recent = arrays.raw_g, first, stop, rate_hz
     confirmed, newest = count_half_cycles(*recent, peak_g * LARGE_SHARE, noise_g, LARGE_HALF_CYCLES)
     if det.sudden:
         confirmed &= swung_both_ways(det)
     elif not confirmed:
         confirmed, _ = count_half_cycles(*recent, peak_g * SMALL_SHARE, noise_g, SMALL_HALF_CYCLES)
+    # A confirmed peak is halved each second, so this one is the first for over a second.
+    if (
+        confirmed
+        and settings.learns_vibration
+        and det.confirmed_g <= PEAK_DECAY * loud_g(det, settings)
+    ):
+        confirmed = not vibration.screen_onset(arrays, first, stop)
     if confirmed:
-        det.confirmed_g = peak_g
+        det.confirmed_g = peak_g if peak_g > loud_g(det, settings) else 0
         det.held_peak_g = det.held_low_g = det.held_high_g = 0
         det.unconfirmed = det.sudden = False
         return False
@@ -207,6 +238,9 @@ def examine(arrays: BufferArrays) -> bool:
         if cursor.stored < int(WARM_UP_S * rate_hz):
             return False
         _warm_up(det, settings, raw_g[: int(WARM_UP_S * rate_hz)])
+    if not det.surveyed and not vibration.survey(arrays):
+        return False
+    det.surveyed = True
     leak = 1 - 1 / (VELOCITY_LEAK_S * rate_hz)
     oldest = rows[cursor.oldest_row % len(rows)].first
 
@@ -220,8 +254,14 @@ def examine(arrays: BufferArrays) -> bool:
             if cursor.examined_row:
                 ended = rows[(cursor.examined_row - 1) % len(rows)]
                 end_second(det, settings, ended.high_g - ended.low_g)
+                if (ended.high_g - ended.low_g) / 2 > QUIET_SHARE * settings.trigger_g:
+                    if settings.learns_vibration and not det.unconfirmed:
+                        vibration.learn(arrays, row.first)
+                elif ended.count > WHOLE_SECOND_S * rate_hz:
+                    det.vibration_g = det.vibration_peak_g = 0
             else:
                 det.previous_g = raw_g[0]
+            vibration.mark_rows(arrays, row.first)
             if abs(det.baseline_g - det.drift_reference_g) > settings.drift_g:
                 row.flags |= state.DRIFT
 
@@ -237,7 +277,7 @@ def examine(arrays: BufferArrays) -> bool:
             if det.held_from < 0 and (det.unconfirmed or holds):
                 det.held_from = number
             if det.unconfirmed:
-                faulty |= _peak_fails(det, rate_hz, raw_g, oldest, number + 1)
+                faulty |= _peak_fails(arrays, oldest, number + 1)
             if faulty:
                 cursor.examined = number + 1
                 return True

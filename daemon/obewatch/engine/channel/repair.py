@@ -7,25 +7,40 @@ from scipy.ndimage import median_filter
 
 from obewatch.engine.channel import glitches
 from obewatch.engine.channel.ring import read
-from obewatch.engine.channel.state import FROZEN, SPIKE, STEP, BufferArrays, DetectorState, Samples
+from obewatch.engine.channel.state import (
+    FROZEN,
+    QUIET_SHARE,
+    SPIKE,
+    STEP,
+    BufferArrays,
+    DetectorState,
+    Samples,
+)
 
 HARMLESS_RATIO = 2.5  # a blip up to this many times the trigger, and under the CAV gate, may pass
 HOLD_OFF_S = 30  # no blip passes for this long after a fault, since faults come in trains
 BURST_S, BURST_CROSSINGS = 0.5, 3  # a burst changes sign this often, this close to its peak
 RINGING_RATIO = 8.0  # motion that falls by this factor within the hold was the glitch's ringing
+BURST_SWING_SHARE = 1 / 8  # of a burst's peak; smaller samples do not count as a change of sign
+BURST_NET_SHARE = 0.15  # a burst's Σa is under this share of its Σ|a|
+LONE_REACH, LONE_RATIO = 2, 1.5  # a sample is lone if, with these neighbours, it sums to under this
+PULSE_SHARE = 1 / 3  # of a pulse's peak: it never jumps this far, and it swings back further
+CONTEXT_S = 4  # the running median that follows a step is given at least this much
+JUST_UNDER = 0.99  # of the trigger, so that rounding cannot leave a sample above it
 
 
 def repair(arrays: BufferArrays, *, data_ended: bool = False) -> None:
     """Release the held samples. If they are a step or a spike, take it out and flag their rows."""
     det, settings, cursor = arrays.detector[0], arrays.settings[0], arrays.cursor[0]
     rate_hz, trigger_g = float(settings.rate_hz), float(settings.trigger_g)
+    loud_g = glitches.loud_g(det, settings)
     first, stop, second = int(det.held_from), int(cursor.examined), math.ceil(rate_hz)
-    context = read(arrays.raw_g, max(0, min(first - second, stop - 4 * second)), stop)
+    context = read(arrays.raw_g, max(0, min(first - second, stop - CONTEXT_S * second)), stop)
     held = mended = read(arrays.motion_g, first, stop)
     level_g, peak_g = float(np.median(context[-second:])), float(np.abs(held).max())
-    harmless_g = min(settings.gate_g, HARMLESS_RATIO * trigger_g)
+    harmless_g = min(settings.gate_g, HARMLESS_RATIO * trigger_g) + det.vibration_peak_g
     pulse = _is_pulse(held, np.diff(context[-len(held) - 1 :]))
-    shifted = abs(level_g - det.baseline_g) > trigger_g / 2
+    shifted = abs(level_g - det.baseline_g) > QUIET_SHARE * trigger_g
     runaway = glitches.velocity_holds(det, rate_hz)
 
     flag = 0
@@ -41,9 +56,9 @@ def repair(arrays: BufferArrays, *, data_ended: bool = False) -> None:
             flag, peak_g = SPIKE, min(peak_g / glitches.SUDDEN_RATIO, 2 * _back_swing_g(held))
 
     if flag:
-        mended = _confirmed_part(det, mended, peak_g, rate_hz, trigger_g)
+        mended = _confirmed_part(det, mended, peak_g, rate_hz, loud_g)
         interrupted = _flag_held_rows(arrays, flag)
-        if data_ended or (interrupted and _back_swing_g(held) > trigger_g):
+        if data_ended or (interrupted and _back_swing_g(held) > loud_g):
             # This may have been an onset. One loud sample opens an event that cannot be cleared.
             mended[0] = np.clip(held[0], -harmless_g, harmless_g)
         arrays.motion_g[np.arange(first, stop) % len(arrays.motion_g)] = mended
@@ -67,15 +82,16 @@ def _flag_held_rows(arrays: BufferArrays, flag: int) -> bool:
 
 
 def _confirmed_part(
-    det: DetectorState, samples: Samples, peak_g: float, rate_hz: float, trigger_g: float
+    det: DetectorState, samples: Samples, peak_g: float, rate_hz: float, loud_g: float
 ) -> Samples:
     """Set to rest each sample that is larger than the half-cycles around it can confirm."""
     if det.sudden or not glitches.swung_both_ways(det):
         tail_g = float(np.abs(samples[-math.ceil(rate_hz) :]).max())
-        peak_g = min(peak_g, RINGING_RATIO * tail_g) if tail_g > trigger_g / 2 else 0
-    while peak_g > trigger_g and not _is_shaking(det, _below(samples, peak_g), peak_g, rate_hz):
+        at_rest = tail_g - det.vibration_peak_g <= QUIET_SHARE * loud_g
+        peak_g = 0 if at_rest else min(peak_g, RINGING_RATIO * tail_g)
+    while peak_g > loud_g and not _is_shaking(det, _below(samples, peak_g), peak_g, rate_hz):
         peak_g /= 2
-    return _below(samples, max(peak_g, 0.99 * trigger_g))
+    return _below(samples, max(peak_g, JUST_UNDER * loud_g))
 
 
 def _below(samples: Samples, limit_g: float) -> Samples:
@@ -96,21 +112,25 @@ def _around_peak(samples: Samples, reach: int) -> Samples:
 
 def _is_lone(samples: Samples) -> bool:
     """No anti-alias filter lets the ground move in just one sample."""
-    near = np.abs(_around_peak(samples, 2))
-    return bool(near.sum() < 1.5 * near.max())
+    near = np.abs(_around_peak(samples, LONE_REACH))
+    return bool(near.sum() < LONE_RATIO * near.max())
 
 
 def _is_burst(samples: Samples, rate_hz: float) -> bool:
     """A tiny earthquake close by makes a few large swings that leave no velocity behind."""
     near = _around_peak(samples, int(BURST_S * rate_hz))
-    large = near[np.abs(near) > np.abs(near).max() / 8]
+    large = near[np.abs(near) > BURST_SWING_SHARE * np.abs(near).max()]
     crossings = np.count_nonzero(np.diff(large > 0))
-    return bool(crossings >= BURST_CROSSINGS and abs(near.sum()) < 0.15 * np.abs(near).sum())
+    return bool(
+        crossings >= BURST_CROSSINGS and abs(near.sum()) < BURST_NET_SHARE * np.abs(near).sum()
+    )
 
 
 def _is_pulse(samples: Samples, changes: Samples) -> bool:
     """A near-fault pulse or a coda makes a few slow cycles, both ways and without jumps."""
-    return bool(np.abs(changes).max() < np.abs(samples).max() / 3 < _back_swing_g(samples))
+    return bool(
+        np.abs(changes).max() < PULSE_SHARE * np.abs(samples).max() < _back_swing_g(samples)
+    )
 
 
 def _back_swing_g(samples: Samples) -> float:

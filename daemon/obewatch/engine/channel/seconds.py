@@ -17,7 +17,21 @@ from obewatch.measures.upsampling import upsample
 
 Total = NDArray[np.float64]  # indexed by PGA, CAV, ENERGY and PSA
 
+ABOVE_VIBRATION = 1.1  # a sample counts towards CAV if it is this many times steady vibration
 _SETTLED_S = 60.0  # by this long after a restart, even a 1 Hz free vibration has died away
+
+
+@compiled
+def without_vibration_g(motion_g: Samples, row: SecondRow) -> float:
+    """Σ|a| of the samples that are too large for the vibration alone to have made.
+
+    On average, that is a little under the ground's own Σ|a|, whatever their relative size. The row
+    is summed from its start, as its vibration may have been found after some samples were released.
+    """
+    sum_g = 0.0
+    for a_g in read(motion_g, row.first, row.first + row.summed):
+        sum_g += abs(a_g) if abs(a_g) > ABOVE_VIBRATION * row.vibration_g else 0
+    return sum_g
 
 
 @compiled
@@ -28,10 +42,11 @@ def _add_samples(arrays: BufferArrays, row: SecondRow, stop: int) -> None:
     for n in range(row.summed, stop - row.first):
         size_g = abs(np.float64(motion_g[at]))
         at = at + 1 if at + 1 < len(motion_g) else 0
-        if size_g > settings.trigger_g >= peak_g:
+        if size_g > settings.trigger_g + row.vibration_peak_g >= peak_g:
             row.loud_ns = row.start_ns + round(n * 1e9 / settings.rate_hz)
         peak_g, sum_g, sum_g2 = max(peak_g, size_g), sum_g + size_g, sum_g2 + size_g * size_g
     row.peak_g, row.sum_g, row.sum_g2, row.summed = peak_g, sum_g, sum_g2, stop - row.first
+    row.shaking_sum_g = without_vibration_g(motion_g, row) if row.vibration_g else sum_g
 
 
 @compiled
@@ -135,8 +150,8 @@ def _add_rows(
         if row.second != second:
             total[state.CAV] += sum_g / rate_hz if peak_g > gate_g else 0
             second, peak_g, sum_g = row.second, 0.0, 0.0
-        peak_g, sum_g = max(peak_g, row.peak_g), sum_g + row.sum_g
-        total[state.PGA] = max(total[state.PGA], peak_g)
+        peak_g, sum_g = max(peak_g, row.peak_g - row.vibration_peak_g), sum_g + row.shaking_sum_g
+        total[state.PGA] = max(total[state.PGA], row.peak_g)
         total[state.ENERGY] += row.sum_g2 / rate_hz
         for n in range(len(total_psa_g)):
             total_psa_g[n] = reached_g[n] if reached_g[n] > total_psa_g[n] else total_psa_g[n]

@@ -19,7 +19,8 @@ Samples = NDArray[np.float32]
 
 NEVER = 2**62  # later than any time, in any unit
 # The bits of SecondRow.flags. REWOUND is set only in a Progress, after backfill.
-CLIPPED, FROZEN, STUCK, SPIKE, STEP, DRIFT, REWOUND = (1 << bit for bit in range(7))
+CLIPPED, FROZEN, STUCK, SPIKE, STEP, DRIFT, NOISY, REWOUND = (1 << bit for bit in range(8))
+QUIET_SHARE = 1 / 2  # of the trigger: a signal or an offset under this is as good as rest
 # A total over some seconds holds PGA in g, CAV in g·s, ∫a²dt in g²·s, and then each PSA in g.
 PGA, CAV, ENERGY, PSA = range(4)
 
@@ -32,7 +33,10 @@ class BufferSettings:
     drift_g: float  # the baseline may move this far from its drift reference
     post_event_s: int  # the baseline stays fixed for this long after the last loud second
     settle_s: int  # the quiet that oscillators need after a restart
-    tracks_baseline: bool  # whether the baseline follows quiet data
+    design_pga_g: float  # the site's, which bounds what steady vibration may hide
+    noisy_g: float  # steady vibration with peaks above this is a fault
+    learns_vibration: bool  # not for an event that was stored before steady vibration was learned
+    whole_file: bool  # a file's baseline is fixed, and its strong sines are test signals
     began_shaking: bool  # whether the first samples were loud; the warm-up finds this out
 
 
@@ -67,6 +71,9 @@ class SecondRow:
     peak_g: float  # its largest |a|
     sum_g: float  # Σ|a|
     sum_g2: float  # Σa²
+    vibration_g: float  # the amplitude of the steady vibration in it, or 0
+    vibration_peak_g: float  # how high that vibration's peaks reach
+    shaking_sum_g: float  # Σ|a| without that vibration, or a little less
 
 
 class DetectorState:
@@ -81,6 +88,10 @@ class DetectorState:
     second_count: int  # samples examined in this second
     second_sum_g: float  # their Σa
     second_peak_g: float  # their largest |a|
+    # Steady vibration.
+    surveyed: bool  # whether the first samples have been searched for it
+    vibration_g: float  # the amplitude of a sine of its power
+    vibration_peak_g: float  # how high its peaks reach
     # The peak test.
     held_from: int  # the number of the first sample that either test holds, or -1
     unconfirmed: bool  # whether a peak is waiting for half-cycles to confirm it

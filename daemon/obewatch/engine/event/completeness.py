@@ -13,10 +13,12 @@ from obewatch.core.units import NS
 from obewatch.engine.bypass import BypassSpan, bypass_text
 from obewatch.engine.channel.ring import ALLOWANCE_NS
 from obewatch.engine.channel.state import (
+    CAV,
     CLIPPED,
     DRIFT,
     FROZEN,
     NEVER,
+    NOISY,
     SPIKE,
     STEP,
     STUCK,
@@ -86,6 +88,15 @@ def component_problems(
         return
     yield from _coverage(component, components, rows, component.rate_hz, window)
     yield from _flags(name, rows, component.rate_hz, window)
+    if component.cav_bound_gs is not None and component.total is not None:
+        text = (
+            f"{name} carries steady vibration of up to {rows['vibration_g'].max():.2g} g, which is "
+            f"left out: the ground's CAV is {component.total[CAV]:.3g} to "
+            f"{max(component.cav_bound_gs, component.total[CAV]):.3g} g·s"
+        )
+        yield DataProblem(
+            "noisy" if (rows["flags"] & NOISY).any() else None, text, incomplete=False
+        )
     if component.rate_hz < 100:
         text = f"{name} has only {component.rate_hz:g} samples a second, so its peaks may read low"
         yield DataProblem("low_rate", text, incomplete=False)
@@ -121,7 +132,8 @@ def _coverage(
         ended_in_time = rows[-1]["second"] > last_s
         if motion := component.motion:
             last_second_g = motion.acceleration_g[-int(rate_hz) :]
-            ended_in_time &= not (abs(last_second_g) > window.trigger_g).any()
+            loud_g = window.trigger_g + rows[-1]["vibration_peak_g"]
+            ended_in_time &= not (abs(last_second_g) > loud_g).any()
     else:
         lead_s = min(first_s - start_ns / NS, (onset_ns - start_ns) / NS)
         began_in_time = start_ns - window.start_s * NS < step_ns + ALLOWANCE_NS or (

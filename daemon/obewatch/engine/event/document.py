@@ -134,7 +134,9 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
 
     cav = comparisons[RULES[rule].cav_test]
     spectral = [comparisons[test].result for test in RULES[rule].spectrum_check]
-    ranges = [each.cav_range_gs for each in described if each.cav_range_gs]
+    # The range is of all the motion, so it says nothing where steady vibration was left out.
+    exact = [c for c, own in zip(described, components, strict=True) if own.cav_bound_gs is None]
+    ranges = [each.cav_range_gs for each in exact if each.cav_range_gs]
     low_gs, high_gs = np.max(ranges, axis=0) if ranges else (0, 0)
     borderline = bool(cav.limit and low_gs <= cav.limit < high_gs)
 
@@ -219,7 +221,8 @@ def _component(
 def _comparison(test: Test, components: Sequence[ComponentResult], complete: bool) -> Comparison:
     """Compare the component that does worst in this test with its limit."""
     failed_ns = min((c.failed[test] for c in components if test in c.failed), default=None)
-    result: Check = "not_exceeded" if complete else "unknown"
+    in_doubt = any(test in each.may_have_failed for each in components)
+    result: Check = "not_exceeded" if complete and not in_doubt else "unknown"
     comparison = Comparison(
         test=test.name,
         result=result if failed_ns is None else "exceeded",

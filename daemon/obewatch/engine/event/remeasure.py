@@ -12,13 +12,15 @@ from obewatch.criteria.rules import TESTS
 from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
 from obewatch.engine.channel.ring import ALLOWANCE_NS, MAX_SEGMENT_S
 from obewatch.engine.channel.segment import Segment
-from obewatch.engine.channel.state import NEVER, PSA
+from obewatch.engine.channel.state import NEVER, PSA, Records
 from obewatch.engine.event.totals import ComponentResult
 from obewatch.engine.evidence import Motion
 
 
-def remeasured(component: ComponentResult, motion: Motion, config: Config) -> ComponentResult:
-    """The component with the totals of this motion, from which nothing more is removed."""
+def remeasured(
+    component: ComponentResult, motion: Motion, config: Config, known: Records | None = None
+) -> ComponentResult:
+    """The component with the totals of this motion, less the steady vibration of `known` rows."""
     assert component.limits is not None
     samples_g, limits = motion.acceleration_g.astype(float), component.limits
     segments = Segment(samples_g, 1.0, motion.start_ns, NS / motion.rate_hz).select(
@@ -31,12 +33,16 @@ def remeasured(component: ComponentResult, motion: Motion, config: Config) -> Co
     buffer.arrays.settings["trigger_g"] = buffer.arrays.detector["allowed_gs"] = math.inf
     for segment in segments:
         buffer.append(segment)
+    buffer.flush()
+    cav_bound_gs = None if known is None else buffer.take_vibration(known)
 
     zeros = np.zeros(PSA + len(limits.frequency_hz))
     bits = buffer.fold(total := zeros.copy(), -NEVER, NEVER)
     failed = [test for bit, test in enumerate(TESTS) if bits >> bit & 1]
     times_ns = {test: buffer.first_failure(test, zeros, -NEVER, NEVER) for test in failed}
-    return replace(component, total=total, failed=times_ns, motion=motion)
+    return replace(
+        component, total=total, failed=times_ns, motion=motion, cav_bound_gs=cav_bound_gs
+    )
 
 
 def without(
@@ -49,7 +55,7 @@ def without(
     offsets_ns = np.arange(len(samples_g)) * (NS / motion.rate_hz)
     second = (motion.start_ns + ALLOWANCE_NS + offsets_ns.astype(np.int64)) // NS
     samples_g[np.isin(second, list(seconds))] *= 0  # gaps stay NaN
-    rest = remeasured(component, replace(motion, acceleration_g=samples_g), config)
+    rest = remeasured(component, replace(motion, acceleration_g=samples_g), config, component.rows)
     # Cutting samples out leaves edges, which must not fail a test that the whole did not.
     times_ns = {
         t: max(ns, component.failed[t]) for t, ns in rest.failed.items() if t in component.failed

@@ -78,7 +78,7 @@ class SensorSnapshot:
             return "exceeded"
         if self.window.open:
             return "pending"
-        in_doubt = RULES[rule].proven_at(each.failed for each in self.components) is not None
+        in_doubt = RULES[rule].proven_at(c.may_have_failed for c in self.components) is not None
         return "not_exceeded" if self.complete and not in_doubt else "indeterminate"
 
 

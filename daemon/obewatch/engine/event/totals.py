@@ -13,7 +13,8 @@ from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.faults import FaultSpan
 from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.seconds import Total
-from obewatch.engine.channel.state import PGA, PSA, SPIKE, STEP, Records
+from obewatch.engine.channel.state import NEVER, PGA, PSA, SPIKE, STEP, Records
+from obewatch.engine.channel.vibration import cav_bound_gs
 from obewatch.engine.evidence import Motion
 
 _ALL_FAILED = 2 ** len(TESTS) - 1
@@ -36,10 +37,19 @@ class ComponentResult:
     motion: Motion | None = None
     recorded: Motion | None = None  # with only the baseline removed; set if that differs
     epoch: Epoch | None = None  # the calibration last used
+    cav_bound_gs: float | None = None  # behind steady vibration, the most that CAV can be
 
     @property
     def samples(self) -> int:
         return 0 if self.rows is None else int(self.rows["summed"].sum())
+
+    @property
+    def may_have_failed(self) -> dict[Test, int]:
+        """The failed tests, and those that steady vibration leaves in doubt."""
+        if self.cav_bound_gs is None or self.limits is None or self.total is None:
+            return self.failed
+        tests = self.limits.failed_tests(self.total[PGA], self.cav_bound_gs, self.total[PSA:])
+        return dict.fromkeys(tests, NEVER) | self.failed
 
 
 class ChannelTotals:
@@ -92,7 +102,7 @@ class ChannelTotals:
         oscillators = first.oscillator_state(start_s) if closing else {}
         state, recorded = {**first.filter_state(start_s), **oscillators}, None
         rows = np.concatenate([rows for rows, _ in shares])
-        altered = closing and (rows["flags"] & (SPIKE | STEP)).any()
+        altered = closing and ((rows["flags"] & (SPIKE | STEP)).any() or rows["vibration_g"].any())
         if altered and (raw := main.motion(start_s, stop_s, _LONGEST_GAP_S, raw=True)):
             recorded = replace(raw, acceleration_g=raw.acceleration_g - state["baseline"])
         return ComponentResult(
@@ -104,6 +114,7 @@ class ChannelTotals:
             total=total,
             failed=dict(self.failed),
             rows=rows,
+            cav_bound_gs=cav_bound_gs(main.arrays, rows),
             fault_spans=spans,
             filter_state=state,
             motion=main.motion(start_s, stop_s, _LONGEST_GAP_S),
