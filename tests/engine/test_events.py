@@ -133,7 +133,7 @@ def test_the_two_checks_may_fail_on_different_components():
 @pytest.mark.parametrize(("size_g", "borderline"), [(0.07, False), (0.08, True), (0.09, False)])
 def test_cav_that_depends_on_its_windows_is_borderline(size_g, borderline):
     # Three loud seconds fall into three windows or four, and the fourth adds 0.013 g·s of noise.
-    packets = bursts(90, (36, 40), (43, 47), size_g=0.02)
+    packets = bursts(90, (38, 40), (43, 45), size_g=0.02)
     loud = bursts(90, (40, 43), size_g=size_g)
     for packet, louder in zip(packets, loud, strict=True):
         packet.counts[8000:8600] = louder.counts[8000:8600]

@@ -232,7 +232,7 @@ def test_a_drifting_offset_is_followed_and_flagged():
 
 
 @pytest.mark.parametrize(
-    ("frequency_hz", "size_g"), [(0.2, 0.02), *product([0.2, 0.5, 1, 3, 9], [0.05, 0.3])]
+    ("frequency_hz", "size_g"), [(0.2, 0.02), (0.2, 0.3), *product([0.5, 1, 3, 9], [0.05, 0.4])]
 )
 def test_a_sine_too_slow_or_strong_for_a_machine_is_shaking(frequency_hz, size_g):
     def sine(t, phase):

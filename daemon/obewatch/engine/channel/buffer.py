@@ -82,7 +82,7 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
     )
     settings: state.BufferSettings = arrays.settings[0]
     settings.rate_hz, settings.whole_file = rate_hz, not size.tracks_baseline
-    sensor = size.sensor or SensorSettings.model_construct()
+    sensor = size.sensor or SensorSettings.model_construct(id="")
     settings.trigger_g = sensor.trigger_g or events.trigger_g
     settings.clip_g = (sensor.full_scale_g or math.inf) * _CLIP_SHARE
     settings.gate_g, settings.design_pga_g = config.obe.cav_gate_g, config.obe.design_pga_g

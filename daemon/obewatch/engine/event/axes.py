@@ -37,6 +37,7 @@ STILL_AXIS_SHARE = 0.05  # an axis with less than this share of the next one's m
 # A fault goes on while the signal keeps the first share of its size, and the motion across its line
 # stays under the second. A weak earthquake can then not hide a fault that began before it.
 LASTING_SHARE, OUTGROWN_SHARE = 0.5, 0.6
+TIMES_VIBRATION = 2.0  # a signal under this many times a channel's steady vibration is not suspect
 MAX_GROWTH = 15.0  # a peak over that of the second before it rose; more is an abrupt start
 RISE_S, JUMP_S = 0.1, 0.05  # the time allowed for that rise: in the samples, and in their changes
 SLOW_HZ = (
@@ -265,6 +266,11 @@ def suspect_signals(
     if not examine(rows_g, vertical, rate_hz, trigger_g, found := blank_seconds(rows_g, rate_hz)):
         return
 
+    for axis, (each, _) in enumerate(measured):
+        # A machine shakes along a line too, but its steady vibration is already left out.
+        if (rows := each.rows) is not None:
+            steady_s = rows["second"][rows["peak_g"] < TIMES_VIBRATION * rows["vibration_peak_g"]]
+            found["axes"][np.isin(np.arange(len(found)) + start_s, steady_s)] &= ~(1 << axis)
     for first, stop in runs_of(found["axes"] > 0):
         seconds = found[first:stop]
         bits = np.bitwise_or.reduce(seconds["axes"])
