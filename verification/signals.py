@@ -20,13 +20,14 @@ from obewatch.core.times import to_ns
 from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
 from obewatch.engine.analysis import analyze
-from obewatch.engine.channel import glitches
+from obewatch.engine.channel import glitches, vibration
 from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
 from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import Records, Samples
 from obewatch.engine.event import axes, cross_check, witnesses
 from obewatch.engine.evidence import aligned
 from obewatch.inputs.files.reading import read_recording
+from verification import machinery
 from verification.records import TRIGGER_G
 from verification.report import Section
 
@@ -230,6 +231,48 @@ GLITCHES = [
     ),
 ]  # fmt: skip
 
+
+def _steady(block_s: int, limit: float) -> Threshold:
+    return Threshold(
+        f"level for {vibration.BLOCKS * block_s} s",
+        "An earthquake builds and decays. This is the greatest RMS over the least, in "
+        f"{vibration.BLOCKS} blocks of {block_s} s",
+        "under",
+        limit,
+        each_sensor(lambda s: machinery.spreads(s.rows_g, s.rate_hz, block_s)),
+    )
+
+
+MACHINERY = [
+    Threshold(
+        "above the band",
+        "An earthquake has motion in the band where the OBE is judged. This is the share of the "
+        "amplitude that is under 10 Hz, in the last 0.4 s or the last second",
+        "under", vibration.MAX_BAND_SHARE,
+        each_sensor(lambda s: machinery.band_shares(s.rows_g, s.rate_hz)),
+    ),
+    Threshold(
+        "one sine",
+        "An earthquake is broadband. In a sine, the sum of two samples is a fixed multiple of the "
+        "one midway between them. This is the RMS by which that fails, over the signal's",
+        "under", vibration.MAX_IMPURITY,
+        each_sensor(lambda s: machinery.impurities(s.rows_g, s.rate_hz)),
+    ),
+    Threshold(
+        "spectral line",
+        "A machine's line shows even through shaking. This is the power of a second at a frequency "
+        "above 10 Hz, over the mean from 3 to 6 Hz away on its louder side",
+        "over", vibration.MIN_PROMINENCE,
+        each_sensor(lambda s: machinery.prominences(s.rows_g, s.rate_hz)),
+    ),
+    *map(_steady, vibration.BLOCKS_S, vibration.MAX_SPREADS),
+]  # fmt: skip
+
+_MACHINERY_NOTES = [
+    f"Every second that passes half the trigger is tried, at {machinery.STEPS} alignments.",
+    "The codas of great earthquakes are nearly level, so those margins are thin. One that passed "
+    "would end its event sooner, but only after the CAV of that level stretch had been counted.",
+]
 _SENSOR_NOTES = [
     "No record here is from a structure. One counts as far louder at "
     f"{witnesses.STANDING['structure'].times_louder:g} times the free field, and its motion and "
@@ -251,6 +294,7 @@ TABLES: list[tuple[str, Sequence[Threshold], Sequence[str]]] = [
     ("A sensor's axes", AXES, _AXES_NOTES),
     ("A site's sensors", SENSORS, _SENSOR_NOTES),
     ("The glitch detector", GLITCHES, ()),
+    ("Steady vibration", MACHINERY, _MACHINERY_NOTES),
 ]
 
 
