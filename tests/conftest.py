@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-pytest_plugins = ["tests.support.fixtures"]
+pytest_plugins = ["tests.support.fixtures", "tests.support.korean"]
 
 # A test needs a server if it uses one of these fixtures, or its module imports one of these names.
 SERVER_FIXTURES = {"broker", "feed"}
@@ -13,6 +13,7 @@ SERVER_PATHS = (
     "tests/deploy/test_notify.py",
     "tests/outputs/paging/test_alertmanager.py",
     "tests/outputs/paging/test_apprise.py",
+    "tests/outputs/paging/test_korean.py",
     "tests/outputs/paging/test_trial.py",
     "tests/outputs/web/",
 )

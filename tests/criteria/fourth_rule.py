@@ -5,6 +5,7 @@ The two files are edited as they are imported, so the tree and the compiled code
 
 import json
 import sys
+from dataclasses import replace
 from importlib.machinery import SourceFileLoader
 from unittest.mock import patch
 
@@ -22,13 +23,14 @@ class ObeSettings(Section):
 }
 DEFINITION = {
     "_DEFINITIONS = (\n": """
-OWN_PGA = Test("own_pga", "Peak", Measure.PGA, lambda obe, _: obe.pga_and_cav.pga_limit_g)
-OWN_CAV = Test("own_cav", "Own CAV", Measure.CAV, lambda obe, _: obe.pga_and_cav.cav_limit_gs)
+PEAK, OWN = Label("Peak", "최댓값"), Label("Own CAV", "자체 CAV")
+OWN_PGA = Test("own_pga", PEAK, Measure.PGA, lambda obe, _: obe.pga_and_cav.pga_limit_g)
+OWN_CAV = Test("own_cav", OWN, Measure.CAV, lambda obe, _: obe.pga_and_cav.cav_limit_gs)
 _DEFINITIONS = (
     Rule(
         "pga-and-cav",
         Label("PGA and CAV", "PGA 및 CAV"),
-        exceeded_when="PGA and CAV are both above their own limits",
+        exceeded_when=Label("PGA and CAV are both above their own limits", "둘 다 넘을 때"),
         checks=((OWN_PGA,), (OWN_CAV,)),
     ),
 """
@@ -67,6 +69,7 @@ def outputs(peak_g):
         "site": views.site(config),
         "limits": views.limits(config, config.sensors[0]),
         "report": report,
+        "korean_report": report_html(replace(evidence, motions={}), "ko"),
         "plotted_cav_limits_gs": [call.args[1] for call in drawn.call_args_list],
     }
 

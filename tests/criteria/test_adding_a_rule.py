@@ -58,6 +58,11 @@ def test_the_report_names_the_rule_and_draws_its_limit(outputs):
     assert outputs["weak"]["plotted_cav_limits_gs"] == [0.9, 0.9]
 
 
+def test_the_korean_report_takes_the_rules_words_from_it(outputs):
+    for text in ("둘 다 넘을 때 초과로 판정합니다", "자체 CAV", "g(HNE): 기준 0.15 g 이내"):
+        assert text in outputs["weak"]["korean_report"]
+
+
 @pytest.mark.parametrize("module", EDITS)
 def test_a_rule_in_only_one_of_the_two_files_fails_at_import(module):
     error = run_with_edits_to(module).stderr.splitlines()[-1]

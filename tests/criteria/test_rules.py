@@ -124,7 +124,7 @@ def test_a_rule_is_proven_when_its_last_check_first_fails():
 @pytest.mark.parametrize("checks", [(), ((),), ((RG1166_CAV,), (EPRI_CAV,))])
 def test_a_rule_that_is_empty_or_has_two_limits_for_one_measure_is_refused(checks):
     with pytest.raises(ValueError, match="needs a test in each check, and no measure twice"):
-        Rule("epri", Label("EPRI", "EPRI"), "it is", checks)
+        Rule("epri", Label("EPRI", "EPRI"), Label("it is", "항상"), checks)
 
 
 @settings(deadline=None, derandomize=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from obewatch.core.language import Language
 from obewatch.engine.evidence import Evidence
 from obewatch.errors import InputError, writing
 from obewatch.monitor.selftest import self_test
@@ -21,6 +22,7 @@ class OutputFiles:
     report: Path | None
     csv: Path | None
     spectra_csv: Path | None
+    language: Language | None = None  # of the report
 
     def check(self, inputs: Iterable[Path]) -> None:
         """Refuse a path that cannot be written, or that would overwrite an input."""
@@ -44,7 +46,7 @@ class OutputFiles:
             path and path.with_stem(f"{path.stem}-{suffix}")
             for path in (self.report, self.spectra_csv)
         )
-        return OutputFiles(report, None, spectra)
+        return OutputFiles(report, None, spectra, self.language)
 
     def write(self, evidence: Evidence) -> None:
         if self.csv:
@@ -54,7 +56,8 @@ class OutputFiles:
         if self.report:
             from obewatch.outputs.report.page import report_html
 
-            write_text(self.report, report_html(replace(evidence, self_test=_self_test())))
+            tested = replace(evidence, self_test=_self_test())
+            write_text(self.report, report_html(tested, self.language))
 
 
 def write_text(path: Path, text: str) -> None:

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from obewatch.cli._options import Inventories, Rate, Units, Vertical
+from obewatch.core.language import LANGUAGES, Language
+from obewatch.core.text import quoted
 from obewatch.errors import InputError
 
 
@@ -28,6 +30,12 @@ def command(
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write the event report.")
+    ] = None,
+    language: Annotated[
+        str | None,
+        typer.Option(
+            metavar="en|ko", help="The report's language, in place of the site's or the event's."
+        ),
     ] = None,
     csv: Annotated[
         Path | None,
@@ -66,7 +74,7 @@ def command(
 
     if isinstance(sys.stdout, TextIOWrapper):  # a Korean code page, for one, has no en dash
         sys.stdout.reconfigure(errors="replace")
-    outputs = OutputFiles(report, csv, spectra_csv)
+    outputs = OutputFiles(report, csv, spectra_csv, _language(language, report))
     outputs.check([*paths, *(inventories or []), *filter(None, [config])])
     site = load_config(config) if config else None
     groups = find_earthquakes(
@@ -89,3 +97,14 @@ def command(
         raise InputError(
             f"--magnitude is that of one earthquake, and {len(groups)} were found; name only one"
         )
+
+
+def _language(written: str | None, report: Path | None) -> Language | None:
+    if written is None:
+        return None
+    if report is None:
+        raise InputError("--language is that of the report; give --report too, or leave it out")
+    for language in LANGUAGES:
+        if language == written.strip().lower():
+            return language
+    raise InputError(f"--language: must be {' or '.join(LANGUAGES)}, not {quoted(written)}")

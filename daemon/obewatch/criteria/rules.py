@@ -7,19 +7,15 @@ settings in core/settings/obe.py.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
+from obewatch.core.language import Label
 from obewatch.core.settings.obe import ObeSettings, RuleName, TestName
 from obewatch.core.units import GAL_PER_G
 from obewatch.criteria.design import DesignSpectrum
 from obewatch.measures.compiled import Floats
-
-
-class Label(NamedTuple):
-    en: str
-    ko: str
 
 
 class Measure(Enum):
@@ -39,7 +35,7 @@ class Test:
     """One measure of one component against one limit. It fails when the measure is greater."""
 
     name: TestName
-    title: str  # in the report's tables
+    title: Label  # in the report's tables
     measure: Measure
     # Both arguments are the sensor's own. A spectrum has a limit at each frequency of the grid.
     limit: Callable[[ObeSettings, DesignSpectrum], float | Floats]
@@ -51,7 +47,7 @@ class Rule:
 
     name: RuleName
     label: Label
-    exceeded_when: str
+    exceeded_when: Label
     checks: tuple[tuple[Test, ...], ...]
 
     def __post_init__(self) -> None:
@@ -101,32 +97,50 @@ def _design_limit_g(_: ObeSettings, design: DesignSpectrum) -> Floats:
     return np.where(frequency_hz >= 2, design.at(frequency_hz), np.inf)
 
 
-RG1166_SPECTRUM = Test("spectrum", "Spectrum, 1–10 Hz", Measure.SPECTRUM, _rg1166_limit_g)
-RG1166_CAV = Test("cav", "CAV", Measure.CAV, lambda obe, _: obe.rg1166.cav_limit_gs)
-EPRI_AVERAGE = Test(
-    "average", "2–10 Hz average", Measure.AVERAGE, lambda obe, _: obe.epri.sa_avg_limit_g
+RG1166_SPECTRUM = Test(
+    "spectrum",
+    Label("Spectrum, 1–10 Hz", "응답스펙트럼, 1–10 Hz"),
+    Measure.SPECTRUM,
+    _rg1166_limit_g,
 )
-EPRI_CAV = Test("epri_cav", "CAV", Measure.CAV, lambda obe, _: obe.epri.cav_limit_gs)
-DESIGN_SPECTRUM = Test("design", "Spectrum, 2–10 Hz", Measure.SPECTRUM, _design_limit_g)
-DESIGN_PGA = Test("pga", "PGA", Measure.PGA, lambda obe, _: obe.design_pga_g)
+RG1166_CAV = Test("cav", Measure.CAV.label, Measure.CAV, lambda obe, _: obe.rg1166.cav_limit_gs)
+EPRI_AVERAGE = Test(
+    "average",
+    Label("2–10 Hz average", "2–10 Hz 평균"),
+    Measure.AVERAGE,
+    lambda obe, _: obe.epri.sa_avg_limit_g,
+)
+EPRI_CAV = Test("epri_cav", Measure.CAV.label, Measure.CAV, lambda obe, _: obe.epri.cav_limit_gs)
+DESIGN_SPECTRUM = Test(
+    "design", Label("Spectrum, 2–10 Hz", "응답스펙트럼, 2–10 Hz"), Measure.SPECTRUM, _design_limit_g
+)
+DESIGN_PGA = Test("pga", Measure.PGA.label, Measure.PGA, lambda obe, _: obe.design_pga_g)
 
 _DEFINITIONS = (
     Rule(
         "rg1.166",
         Label("RG 1.166", "RG 1.166"),
-        exceeded_when="the spectrum and CAV are both above their limits",
+        exceeded_when=Label(
+            "the spectrum and CAV are both above their limits",
+            "응답스펙트럼과 CAV가 모두 기준을 넘을 때",
+        ),
         checks=((RG1166_SPECTRUM,), (RG1166_CAV,)),
     ),
     Rule(
         "epri",
         Label("EPRI", "EPRI"),
-        exceeded_when="the spectrum or its 2–10 Hz average is above its limit, and CAV is too",
+        exceeded_when=Label(
+            "the spectrum or its 2–10 Hz average is above its limit, and CAV is too",
+            "응답스펙트럼 또는 그 2–10 Hz 평균이 기준을 넘고 CAV도 기준을 넘을 때",
+        ),
         checks=((DESIGN_SPECTRUM, EPRI_AVERAGE), (EPRI_CAV,)),
     ),
     Rule(
         "pga-or-spectrum",
         Label("PGA or spectrum", "PGA 또는 스펙트럼"),
-        exceeded_when="PGA or the spectrum is above design",
+        exceeded_when=Label(
+            "PGA or the spectrum is above design", "PGA 또는 응답스펙트럼이 설계값을 넘을 때"
+        ),
         checks=((DESIGN_PGA, DESIGN_SPECTRUM),),
     ),
 )

@@ -132,10 +132,11 @@ def apprise_route(folder, webhook, name, extra="", scheme="json"):
     return f'[[paging.apprise]]\nname = "{name}"\nurl_file = "{secret}"\n{extra}\n'
 
 
-def site_file(folder, paging, instance="a", name="plant"):
+def site_file(folder, paging, instance="a", name="plant", language="en"):
     path = folder / f"{instance}.toml"
     path.write_text(
-        f"[site]\nname = '{name}'\ninstance = '{instance}'\n[obe]\ndesign_pga_g = 0.1\n{paging}"
+        f"[site]\nname = '{name}'\ninstance = '{instance}'\nlanguage = '{language}'\n"
+        f"[obe]\ndesign_pga_g = 0.1\n{paging}"
     )
     return path
 
@@ -169,8 +170,8 @@ class Station:
 
 
 @asynccontextmanager
-async def station(folder, paging, instance="a", *, drill=False, name="plant"):
-    config = load_config(site_file(folder, paging, instance, name))
+async def station(folder, paging, instance="a", *, drill=False, name="plant", language="en"):
+    config = load_config(site_file(folder, paging, instance, name, language))
     check_routes(config)
     async with open_stores(folder / instance) as stores:
         monitor = Monitor(config, {}, stores, drill=drill)

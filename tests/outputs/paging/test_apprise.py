@@ -241,7 +241,7 @@ def test_without_routes_no_library_is_loaded(tmp_path):
 @pytest.mark.parametrize("passes", range(1, 5))
 async def test_a_stop_that_meets_an_answer_is_not_lost(tmp_path, webhook, passes):
     paging = load_config(site_file(tmp_path, apprise_route(tmp_path, webhook, "sms"))).paging
-    route, threads = ApprisePages(paging.apprise[0], None), set(threading.enumerate())
+    route, threads = ApprisePages(paging.apprise[0], None, "en"), set(threading.enumerate())
 
     async def keep_sending():
         await route.send_test(Origin(site="plant", instance="a", drill=False))

@@ -7,10 +7,10 @@ from obewatch.core.clock import now
 from obewatch.core.messages import Origin
 from obewatch.core.settings import paging
 from obewatch.monitor.alarms import Alarms
-from obewatch.outputs.paging import wording
 from obewatch.outputs.paging.alertmanager import labels_of
 from obewatch.outputs.paging.occurrences import MEMORY_S, Occurrences
 from obewatch.outputs.paging.policy import Policy
+from obewatch.outputs.paging.wording import PageWords
 
 START = now()
 SHIFT = paging.AppriseRoute(name="shift", url_env="X")
@@ -71,4 +71,4 @@ def test_the_count_of_earthquakes_begins_again_only_after_a_quiet_hour(monkeypat
 def test_every_kind_has_words_and_labels_that_two_daemons_share(kind):
     a, b = (alarm(kind, f"{id}:SSE", event_id=id, instance=id) for id in ("e-59", "e-00"))
     assert labels_of(a, Occurrences()) == labels_of(b, Occurrences())
-    assert wording.title(a).endswith(" at plant")
+    assert PageWords("en").title(a).endswith(" at plant")

@@ -142,7 +142,7 @@ def test_a_silent_sensor_blinds_the_site_and_its_alarm_can_be_shelved(plant, vis
     expect(page.locator("#traces select")).to_have_value(BASE)
 
 
-def test_korean_reasons_are_built_for_an_indeterminate_event_of_years_ago(tmp_path, visit):
+def test_korean_reasons_are_given_for_an_indeterminate_event_of_years_ago(tmp_path, visit):
     with plant_in(tmp_path, ago_s=7 * 366 * 86400) as plant:
         page = visit(plant.start(), locale="ko-KR")
         headline(page).to_have_text("정상")
@@ -153,7 +153,8 @@ def test_korean_reasons_are_built_for_an_indeterminate_event_of_years_ago(tmp_pa
         plant.ground.rest(2)
         plant.ground.settle()
         headline(page).to_have_text("OBE 판정 불가")
-        expect(page.locator("#banner li").first).to_have_text(f"{FIELD}: HNN 데이터 누락")
+        expect(page.locator("#banner li").first).to_contain_text(f"{FIELD}: HNN 데이터 누락 1초")
+        expect(page.locator("#alarms")).to_contain_text("OBE 초과 여부를 판정할 수 없습니다")
         expect(page.get_by_role("timer")).to_contain_text("시한 경과7년 지남")
 
         press(page, "#header", "English")
@@ -220,6 +221,23 @@ def test_it_fits_a_phone_and_a_wall(shaken, visit):
             page.set_viewport_size({"width": width, "height": height})
             page.wait_for_function(f"() => Math.max(...{overflow}) <= 0")
         page.close()
+
+
+def test_a_korean_site_opens_in_korean_and_its_api_stays_english(plant, visit):
+    plant.settings["site"]["language"] = "ko"
+    plant.settings["health"]["stale_after_s"] = 3.0
+    page = visit(plant.start(), locale="en-US")
+    plant.ground.silent = {FIELD}
+    headline(page).to_have_text("감시 불능")
+    expect(page.locator("#alarms")).to_contain_text("사용 가능한 자유장 센서가 없어")
+    expect(page.locator("#sensors .sensor").first).to_contain_text("새 데이터 없음")
+    assert all(alarm["text"].isascii() for alarm in plant.api("alarms"))
+    # Each word that the page takes from the catalogue is there.
+    words = page.evaluate("async () => JSON.stringify((await import('./ui/language.js')).words)")
+    assert not re.findall(r':"[^"가-힣]*[a-z][^"가-힣]*"', words)
+    press(page, "#header", "English")
+    page.reload()
+    expect(page.locator("#alarms")).to_contain_text("No free-field sensor is usable")
 
 
 def test_rules_and_their_tests_have_the_daemons_labels_in_both_languages(shaken, visit):

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
+from obewatch.core.language import Language
 from obewatch.core.settings.connections import Modbus, Mqtt, Source
 from obewatch.core.settings.fields import Location, Name, Positive, Section, WebAddress
 from obewatch.core.settings.http import Http
@@ -31,6 +32,7 @@ class Site(Section):
     name: Name
     instance: Name = "a"
     data_dir: Location = Field(default=cast(Path, "data"), validate_default=True)
+    language: Language = "en"
     procedure_url: WebAddress | None = None
 
 

@@ -22,12 +22,13 @@ import aiohttp
 
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.clock import now
+from obewatch.core.language import Language
 from obewatch.core.messages import Alarm, Origin
 from obewatch.core.settings.paging import AlertmanagerRoute
 from obewatch.errors import InputError
-from obewatch.outputs.paging import wording
 from obewatch.outputs.paging.occurrences import Occurrences
 from obewatch.outputs.paging.route import Receipts, Undelivered
+from obewatch.outputs.paging.wording import PageWords
 
 TIMEOUT_S = 5.0
 LOOK_UP_S = 1.0
@@ -76,11 +77,15 @@ def _set_apart(labels: dict[str, str], mark: str) -> dict[str, str]:
 
 class AlertmanagerPages:
     def __init__(
-        self, settings: AlertmanagerRoute, dashboard_url: str | None, occurrences: Occurrences
+        self,
+        settings: AlertmanagerRoute,
+        dashboard_url: str | None,
+        occurrences: Occurrences,
+        language: Language,
     ) -> None:
         self.name = settings.name
         self._settings, self._dashboard_url = settings, dashboard_url
-        self._occurrences = occurrences
+        self._occurrences, self._words = occurrences, PageWords(language)
         self._tls = settings.tls_context()
         scheme = "https" if settings.tls else "http"
         self._url = f"{scheme}://{settings.address}{settings.path_prefix}/api/v2/alerts"
@@ -107,7 +112,10 @@ class AlertmanagerPages:
 
     async def send_test(self, origin: Origin) -> None:
         named = {"alertname": "ObewatchPaging", "site": origin["site"], "via": "push"}
-        words = {"summary": wording.test_title(origin), "description": wording.test_body(origin)}
+        words = {
+            "summary": self._words.test_title(origin),
+            "description": self._words.test_body(origin),
+        }
         labels = _set_apart(named | {"severity": self._settings.gravest}, "TEST")
         await self._post([Alert(labels=labels, annotations=words)])
 
@@ -132,8 +140,8 @@ class AlertmanagerPages:
 
     def _alert(self, alarm: Alarm) -> Alert:
         annotations = {
-            "summary": wording.title(alarm),
-            "description": wording.body([alarm]),
+            "summary": self._words.title(alarm),
+            "description": self._words.body([alarm]),
             "instance": alarm.instance,
             "state": alarm.state,
         }

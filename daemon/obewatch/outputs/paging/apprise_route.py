@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 
+from obewatch.core.language import Language
 from obewatch.core.messages import Alarm, Origin
 from obewatch.core.settings.paging import AppriseRoute
-from obewatch.outputs.paging import wording
 from obewatch.outputs.paging.apprise_attempt import Attempt, PageText
 from obewatch.outputs.paging.route import Receipts, Undelivered
+from obewatch.outputs.paging.wording import PageWords
 
 TIMEOUT_S = 45.0
 PASS_AFTER_S = 0.5  # a recipient that takes longer is passed by another thread
@@ -18,21 +19,23 @@ MAX_THREADS = 8
 
 
 class ApprisePages:
-    def __init__(self, settings: AppriseRoute, dashboard_url: str | None) -> None:
-        self.name = settings.name
+    def __init__(
+        self, settings: AppriseRoute, dashboard_url: str | None, language: Language
+    ) -> None:
+        self.name, self._words = settings.name, PageWords(language)
         self._settings, self._dashboard_url = settings, dashboard_url
 
     async def send(self, alarms: Sequence[Alarm], receipts: Receipts) -> None:
-        body = wording.body(alarms)
+        body = self._words.body(alarms)
         if minutes := self._settings.escalate_after_min:
-            body += f"\nEscalated: not acknowledged within {minutes:g} min."
-        await self._post(PageText(wording.title(alarms[0]), body, alarms[0].severity), receipts)
+            body += f"\n{self._words.escalated(minutes)}"
+        await self._post(PageText(self._words.title(alarms[0]), body, alarms[0].severity), receipts)
 
     async def renew(self, active: Sequence[Alarm]) -> None:
         """A sent message does not lapse, so there is nothing to do."""
 
     async def send_test(self, origin: Origin) -> None:
-        title, body = wording.test_title(origin), wording.test_body(origin)
+        title, body = self._words.test_title(origin), self._words.test_body(origin)
         await self._post(PageText(title, body, self._settings.gravest), Receipts())
 
     async def end_drill(self) -> None:

@@ -49,7 +49,9 @@ class Pager(Output):
         self._finished = False
         self._senders = [
             Sender(settings, route, monitor)
-            for settings, route in open_routes(monitor.config.paging, self._state.occurrences)
+            for settings, route in open_routes(
+                monitor.config.paging, self._state.occurrences, monitor.config.site.language
+            )
         ]
 
     async def run(self) -> NoReturn:

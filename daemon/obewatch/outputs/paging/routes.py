@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from obewatch.core.language import Language
 from obewatch.core.settings import paging
 from obewatch.core.settings.site import Config
 from obewatch.errors import InputError
@@ -40,13 +41,13 @@ def _located(key: str) -> Iterator[None]:
 
 
 def open_routes(
-    settings: paging.Paging, occurrences: Occurrences
+    settings: paging.Paging, occurrences: Occurrences, language: Language = "en"
 ) -> Iterator[tuple[paging.RouteSettings, Route]]:
     for server in settings.alertmanager:
         from obewatch.outputs.paging.alertmanager import AlertmanagerPages
 
-        yield server, AlertmanagerPages(server, settings.dashboard_url, occurrences)
+        yield server, AlertmanagerPages(server, settings.dashboard_url, occurrences, language)
     for service in settings.apprise:
         from obewatch.outputs.paging.apprise_route import ApprisePages
 
-        yield service, ApprisePages(service, settings.dashboard_url)
+        yield service, ApprisePages(service, settings.dashboard_url, language)

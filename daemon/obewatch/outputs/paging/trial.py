@@ -18,7 +18,8 @@ async def try_routes(config: Config, only: Collection[str] = ()) -> dict[str, st
         check_routes(config)
     except InputError as error:
         raise InputError(f"paging.{error}") from None
-    routes = {route.name: route for _, route in open_routes(config.paging, Occurrences())}
+    opened = open_routes(config.paging, Occurrences(), config.site.language)
+    routes = {route.name: route for _, route in opened}
     if not routes:
         raise InputError("no route to try; add [[paging.alertmanager]] or [[paging.apprise]]")
     for name in only:

@@ -19,9 +19,10 @@ from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.rules import RULES
 from obewatch.engine.evidence import Evidence, Motion
+from obewatch.outputs.catalogue import Catalogue
 from obewatch.outputs.report import curves
 from obewatch.outputs.report.curves import Span
-from obewatch.outputs.report.svg import render
+from obewatch.outputs.report.svg import render, with_room
 from obewatch.outputs.report.wording import number
 
 _PANEL_IN = (3.5, 1.98)
@@ -52,8 +53,9 @@ class _Trace:
 class SensorPlots:
     """At least one of the sensor's components must have samples."""
 
-    def __init__(self, evidence: Evidence, sensor: SensorResult) -> None:
+    def __init__(self, evidence: Evidence, sensor: SensorResult, words: Catalogue) -> None:
         document, config = evidence.document, evidence.config
+        self._say = words.phrase
         self._sensor, self._obe, self._rule = sensor, config.obe, RULES[config.obe.rule]
         self._settings = next((each for each in config.sensors if each.id == sensor.id), None)
         ordered = sorted(sensor.components, key=lambda c: c.id not in evidence.motions)
@@ -69,7 +71,7 @@ class SensorPlots:
         }
         self._zero_ns = to_ns(document.triggered_at or document.start) // NS * NS
         self._whole = self._seconds(document.start), self._seconds(document.end)
-        self._time_label = f"seconds after {clock(self._zero_ns)}"
+        self._time_label = self._say("seconds after {time}").format(time=clock(self._zero_ns))
 
     def draw(self) -> dict[str, Markup]:
         panels: dict[str, Callable[[Axes], None]] = {
@@ -101,8 +103,8 @@ class SensorPlots:
         motions = [*(motion for _, motion in self._recorded), *self._unaltered.values()]
         strong = self._padded(*curves.strong_span(motions, self._zero_ns))
         zoomed = 0 < strong[1] - strong[0] < 0.6 * (self._whole[1] - self._whole[0])
-        views = {"strong shaking": (strong, 700)} if zoomed else {}
-        views["whole event"] = self._whole, 250 if zoomed else 900
+        views = {self._say("strong shaking"): (strong, 700)} if zoomed else {}
+        views[self._say("whole event")] = self._whole, 250 if zoomed else 900
         grid = figure.subplots(
             len(self._traces),
             len(views),
@@ -122,8 +124,9 @@ class SensorPlots:
         grid[-1, 0].set_xlabel(self._time_label)
         for axes, trace in zip(grid[:, 0], self._traces, strict=True):
             component = trace.component
-            peak = f"PGA {number(component.pga_g)} g" if trace.motion else "no data"
-            label = f"{code_of(component.id)}{', vertical' * component.vertical}: {peak}"
+            peak = f"PGA {number(component.pga_g)} g" if trace.motion else self._say("no data")
+            direction = f", {self._say('vertical')}" * component.vertical
+            label = f"{code_of(component.id)}{direction}: {peak}"
             axes.set_ylabel("g")
             axes.text(0.995, 0.97, label, transform=axes.transAxes, ha="right", va="top")
 
@@ -155,18 +158,22 @@ class SensorPlots:
             if trace.component.vertical == vertical and (spectrum := trace.component.spectrum):
                 trace.plot(axes, spectrum.frequency_hz, spectrum.psa_g)
         if not axes.lines:
-            axes.text(0.5, 0.15, "no data", transform=axes.transAxes, ha="center")
+            axes.text(0.5, 0.15, self._say("no data"), transform=axes.transAxes, ha="center")
         self._spectral_limits(axes, vertical=vertical)
 
     def _spectral_limits(self, axes: Axes, *, vertical: bool) -> None:
         limits = limits_for(self._obe, self._settings, vertical=vertical)
         corners_hz = limits.design.corners_hz
-        axes.plot(corners_hz, limits.design.psa_g, color="0.55", linewidth=0.8, label="design")
+        axes.plot(
+            corners_hz, limits.design.psa_g, color="0.55", linewidth=0.8, label=self._say("design")
+        )
         deciding_g = limits.by_test[self._rule.spectrum_test]
-        axes.plot(limits.frequency_hz, deciding_g, color="black", linewidth=1.5, label="limit")
+        axes.plot(
+            limits.frequency_hz, deciding_g, color="black", linewidth=1.5, label=self._say("limit")
+        )
         axes.axvspan(1, 10, color="#f3efdc", linewidth=0, zorder=0)
         axes.text(10**0.5, 0.02, "1–10 Hz", transform=axes.get_xaxis_transform(), ha="center")
-        _log_axes(axes, "PSA, g", floor=min(limits.design.psa_g) / 10)
+        _log_axes(axes, self._say("frequency, Hz"), "PSA, g", floor=min(limits.design.psa_g) / 10)
 
     def _cav(self, axes: Axes) -> None:
         growth_s, lines = [], []
@@ -186,14 +193,14 @@ class SensorPlots:
     def _gate(self, axes: Axes) -> None:
         for trace, motion in self._recorded:
             trace.plot(axes, curves.GATES_G, curves.cav_by_gate_gs(motion))
-        axes.axvline(self._obe.cav_gate_g, color="0.55", linewidth=0.8, label="gate")
+        axes.axvline(self._obe.cav_gate_g, color="0.55", linewidth=0.8, label=self._say("gate"))
         self._cav_limit(axes)
-        axes.set(xlim=curves.GATES_G[[0, -1]], xlabel="gate level, g")
+        axes.set(xlim=curves.GATES_G[[0, -1]], xlabel=self._say("gate level, g"))
 
     def _cav_limit(self, axes: Axes) -> None:
         limits = limits_for(self._obe, self._settings, vertical=False)
         limit_gs = float(limits.by_test[self._rule.cav_test])
-        axes.axhline(limit_gs, color="black", linewidth=1.5, label="limit")
+        axes.axhline(limit_gs, color="black", linewidth=1.5, label=self._say("limit"))
         top_gs = 1.08 * max(limit_gs, axes.dataLim.y1)
         axes.set(ylim=(-top_gs / 50, top_gs), ylabel="CAV, g·s")
 
@@ -201,7 +208,7 @@ class SensorPlots:
         for trace, _ in self._recorded:
             if fourier := trace.component.fourier:
                 trace.plot(axes, fourier.frequency_hz, fourier.amplitude_cms)
-        _log_axes(axes, "amplitude, cm/s", floor=1e-6)
+        _log_axes(axes, self._say("frequency, Hz"), self._say("amplitude, cm/s"), floor=1e-6)
 
     def _low_pass(self, axes: Axes) -> None:
         trace, motion = max(self._recorded, key=lambda pair: pair[0].component.spectrum_ratio or 0)
@@ -209,7 +216,11 @@ class SensorPlots:
             trace.plot(axes, spectrum.frequency_hz, spectrum.psa_g)
             filtered_g = curves.low_passed_psa_g(motion, spectrum.frequency_hz)
             axes.plot(
-                spectrum.frequency_hz, filtered_g, color="#7b3294", linewidth=0.8, label="filtered"
+                spectrum.frequency_hz,
+                filtered_g,
+                color="#7b3294",
+                linewidth=0.8,
+                label=self._say("filtered"),
             )
         self._spectral_limits(axes, vertical=trace.component.vertical)
 
@@ -217,22 +228,24 @@ class SensorPlots:
 def _panel(draw: Callable[[Axes], None], figure: Figure) -> None:
     axes = figure.add_axes(_PANEL_AXES)
     draw(axes)
-    if count := len(axes.get_legend_handles_labels()[0]):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1.01), ncols=count)
+    lines, labels = axes.get_legend_handles_labels()
+    if lines:
+        labels = list(map(with_room, labels))
+        axes.legend(lines, labels, loc="lower right", bbox_to_anchor=(1, 1.01), ncols=len(lines))
 
 
 def _plain() -> FuncFormatter:
     return FuncFormatter(lambda value, _: f"{round(value, 12):g}".replace("-", "−"))
 
 
-def _log_axes(axes: Axes, y_label: str, floor: float) -> None:
+def _log_axes(axes: Axes, x_label: str, y_label: str, floor: float) -> None:
     """Show each line's peak and the decade under it, and the rest down to the floor."""
     ordinates = [np.asarray(line.get_ydata(), float) for line in axes.lines]
     shown = [kept for y in ordinates if len(kept := y[np.isfinite(y) & (y > 0)])] or [np.ones(1)]
     top = 1.5 * max(y.max() for y in shown)
     bottom = min(max(min(y.min() for y in shown), floor), min(y.max() for y in shown) / 10)
     axes.set(xlim=(0.2, 50), ylim=(max(bottom, top / 1e6), top))
-    axes.set(xscale="log", yscale="log", xlabel="frequency, Hz", ylabel=y_label)
+    axes.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
     axes.set_xticks(_FREQUENCIES_HZ)
     axes.yaxis.set_major_locator(
         LogLocator(subs=(1, 2, 5) if top < 400 * bottom else (1,), numticks=12)

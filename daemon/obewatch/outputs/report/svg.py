@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -50,6 +51,11 @@ def render(draw: Callable[[Figure], None], size_in: tuple[float, float], name: s
     svg = out.getvalue()
     # Tags only: what stands between them is text, which matplotlib has escaped.
     return Markup(re.sub(r"\s*<[^>]*>", _lean_tag, svg[svg.index("<svg") :]))
+
+
+def with_room(label: str) -> str:
+    """Matplotlib measures a letter that its own font lacks as narrower than Hangul is drawn."""
+    return label + "\xa0" * sum(unicodedata.east_asian_width(letter) == "W" for letter in label)
 
 
 def _lean_tag(match: re.Match[str]) -> str:

@@ -64,7 +64,7 @@ class DashboardState:
         yield part("traces", sensor, TICK_S, lambda: monitor.windows.traces(sensor, TRACE_POINTS))
         yield part("live", sensor, 1, lambda: monitor.windows.live(sensor, with_spectra=True))
         yield part("events", sensor, TICK_S, lambda: self._events(sensor))
-        yield part("alarms", None, 5, monitor.alarms.all)
+        yield part("alarms", None, 5, lambda: views.alarms(monitor.alarms.all()))
         # Last, and never from the cache: nothing newer is known when the frame goes out.
         yield "now", to_json({"obe": monitor.obe, "alive": monitor.alive(), "s": time.time()})
 

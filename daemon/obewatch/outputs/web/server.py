@@ -12,7 +12,7 @@ from obewatch.monitor.dispatcher import News, Output
 from obewatch.monitor.monitor import STALLED, Monitor
 from obewatch.outputs.listening import cannot_listen
 from obewatch.outputs.metrics import Metrics
-from obewatch.outputs.web import api, events, guards, push
+from obewatch.outputs.web import api, events, guards, push, views
 from obewatch.outputs.web.access import ACCESS, Access
 from obewatch.outputs.web.client_log import ClientLog
 from obewatch.outputs.web.exchange import MONITOR
@@ -52,9 +52,9 @@ def _probe(problems: list[str]) -> web.Response:
     return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
 
 
-def _static_route(path: Path) -> web.RouteDef:
+def _static_route(path: Path, made: str | None = None) -> web.RouteDef:
     """The dashboard's files are held in memory, so that the page loads even if the disk fails."""
-    body, name = path.read_bytes(), path.relative_to(_STATIC).as_posix()
+    body, name = made.encode() if made else path.read_bytes(), path.relative_to(_STATIC).as_posix()
 
     async def page(_request: web.Request) -> web.Response:
         return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
@@ -76,6 +76,7 @@ class WebServer(Output):
             access = Access(config.http, self.token, monitor.origin, client_log)
             self._listener.tls = config.http.tls_context()
         static = [_static_route(path) for path in _STATIC.rglob("*") if path.suffix in _TYPES]
+        static.append(_static_route(_STATIC / "words/catalogue.js", views.catalogue_script(config)))
         checks = [
             self._listener.track,
             guards.errors_as_json,

@@ -3,19 +3,22 @@
 These shapes are private to the dashboard.
 """
 
+import json
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from obewatch.core.alarm_kinds import AlarmKind
-from obewatch.core.messages import EventDocument, Health, SensorHealth, SensorResult
+from obewatch.core.language import LANGUAGES
+from obewatch.core.messages import Alarm, EventDocument, Health, SensorHealth, SensorResult
 from obewatch.core.settings.obe import TestName
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.rules import RULES, TESTS, Rule
+from obewatch.outputs.catalogue import catalogue, in_every_language
 from obewatch.version import __version__
 
+MAX_ALARM_ROWS = 100  # as in panels/alarms.js
 MAX_HEALTH_ROWS = 40
 MAX_REASONS = 6
 
@@ -23,7 +26,35 @@ View = dict[str, Any]
 Shares = list[int | None]  # percent of the limit, for each check of the rule that decides
 
 _NOT_DRAWN = {"components": {"__all__": {"fourier"}}}
-_NO_SPECTRA = {"components": {"__all__": {"fourier", "spectrum"}}}
+
+
+def catalogue_script(config: Config) -> str:
+    """The words that the page needs before it has heard from the daemon."""
+    terms = {
+        language: {english.lower(): text for english, text in catalogue(language).terms.items()}
+        for language in LANGUAGES
+    }
+    # A site that names no language leaves the choice to each browser.
+    chosen = config.site.language if "language" in config.site.model_fields_set else None
+    constants = {"TERMS": terms, "SITE_LANGUAGE": chosen}
+    return "".join(
+        f"export const {name} = {json.dumps(each)};\n" for name, each in constants.items()
+    )
+
+
+def alarms(listed: Iterable[Alarm]) -> list[View]:
+    """In the page's order. Only the rows that it shows are translated, so a flood costs little."""
+    ranked = sorted(listed, key=_rank)
+    return [
+        dict(alarm, text=in_every_language(alarm.text) if at < MAX_ALARM_ROWS else None)
+        for at, alarm in enumerate(ranked)
+    ]
+
+
+def _rank(alarm: Alarm) -> int:
+    if alarm.kind.latches:
+        return 0
+    return 3 if alarm.state == "shelved" else 1 if alarm.active else 2
 
 
 def site(config: Config) -> View:
@@ -35,7 +66,6 @@ def site(config: Config) -> View:
         "test_labels": {test.name: test.measure.label._asdict() for test in TESTS},
         "checks": {name: [check[0].name for check in rule.checks] for name, rule in RULES.items()},
         "procedure_url": config.site.procedure_url,
-        "votes_needed": config.obe.votes_needed,
         "deadline_h": config.obe.decision_deadline_h,
         "trigger_g": config.events.trigger_g,
         "sensors": [{"id": sensor.id, "role": sensor.role} for sensor in config.sensors],
@@ -61,7 +91,10 @@ def health(whole: Health, total: int) -> View:
     return {
         "total": total,
         "usable": sum(sensor.usable for sensor in ranked),
-        "sensors": ranked[:MAX_HEALTH_ROWS],
+        "sensors": [
+            dict(sensor, problems=list(map(in_every_language, sensor.problems)))
+            for sensor in ranked[:MAX_HEALTH_ROWS]
+        ],
         "bypasses": {sensor.id: sensor.bypass for sensor in whole.sensors if sensor.bypass},
         "conditions": {sensor.id: _condition(sensor) for sensor in whole.sensors},
     }
@@ -115,14 +148,10 @@ def event(
     if document is None:
         return None
     shown = next((sensor for sensor in (drawn or document).sensors if sensor.id == sensor_id), None)
-    first = deciding_sensor(document)
     return document.model_dump(
         include={"event_id", "drill", "open", "rule", "rules", "verdict", "triggered_at", "start"}
     ) | {
-        "reasons": document.reasons[:MAX_REASONS],
-        "votes": Counter(s.verdict for s in document.sensors if s.role == "free-field"),
+        "reasons": list(map(in_every_language, document.reasons[:MAX_REASONS])),
         "results": {s.id: _result(s, RULES[document.rule]) for s in document.sensors},
-        "bypassed": [sensor.id for sensor in document.sensors if sensor.bypasses][:MAX_REASONS],
-        "witness": first and first.model_dump(exclude=_NO_SPECTRA),
         "sensor": shown and shown.model_dump(exclude=_NOT_DRAWN),
     }

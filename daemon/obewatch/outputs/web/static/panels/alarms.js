@@ -2,7 +2,7 @@
 
 import { button, empty, h, heading } from "../dom.js";
 import { when } from "../format.js";
-import { words } from "../language.js";
+import { translated, words } from "../language.js";
 import { awaitsAck, canReset, isVerdict } from "../reading.js";
 import { symbol } from "../symbols.js";
 
@@ -15,18 +15,13 @@ const TONES = {
 };
 
 export function alarmTitle({ kind, subject, event_id, drill }, { alarm_titles: titles }) {
-  const title = [titles[kind][document.documentElement.lang], subject !== event_id && subject];
+  const title = [translated(titles[kind]), subject !== event_id && subject];
   return [drill && words.drill, ...title].filter(Boolean).join(" · ");
-}
-
-function rank(alarm) {
-  if (isVerdict(alarm)) return 0;
-  return alarm.state === "shelved" ? 3 : alarm.active ? 1 : 2;
 }
 
 export function alarms({ feed, now }) {
   const shelved = feed.alarms.filter((alarm) => alarm.state === "shelved");
-  const listed = [...feed.alarms].sort((a, b) => rank(a) - rank(b));
+  const listed = feed.alarms; // the daemon has ranked them
   const waiting = listed.filter(awaitsAck).length;
   const counts = listed.length > 0 && words.alarmCounts(waiting, shelved.length);
   const rows = listed.slice(0, MAX_ROWS).map((alarm) => row(alarm, feed, now));
@@ -59,8 +54,7 @@ function row(alarm, feed, now) {
   const status = shelved
     ? words.shelvedUntil(when(alarm.shelved_until, now))
     : words.alarmStates[state];
-  const local = words.alarmText(alarm, feed);
-  const text = alarm.text.replace(`${alarm.subject}: `, ""); // the title has the subject
+  const text = translated(alarm.text).replace(`${alarm.subject}: `, ""); // the title has the subject
   const classes = ["alarm", awaitsAck(alarm) && "unacknowledged", !alarm.active && "returned"];
   return h(
     "li",
@@ -68,8 +62,7 @@ function row(alarm, feed, now) {
     symbol(tone),
     h("strong", {}, alarmTitle(alarm, feed.site)),
     h("time", {}, when(alarm.raised_at, now)),
-    local && h("p", {}, local),
-    h("p", { lang: "en", class: local ? "original" : "text", title: text }, text),
+    h("p", { class: "text", title: text }, text),
     last &&
       h(
         "p",

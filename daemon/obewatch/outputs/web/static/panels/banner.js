@@ -2,7 +2,7 @@
 
 import { button, h } from "../dom.js";
 import { countdown, span, when, whenAndAge } from "../format.js";
-import { words } from "../language.js";
+import { translated, words } from "../language.js";
 import { announced, awaitsAck, canReset, isLatched } from "../reading.js";
 import { symbol } from "../symbols.js";
 
@@ -86,7 +86,7 @@ function details(feed) {
   const usable = words.usable(feed.health.usable, feed.health.total);
   if (state === "normal" || state === "blind") return [usable];
   const event = announced(feed);
-  if (event?.verdict === state) return words.reasons(event, feed.site).slice(0, MAX_REASONS);
+  if (event?.verdict === state) return event.reasons.slice(0, MAX_REASONS).map(translated);
   return [state === "indeterminate" && event?.verdict === "not_exceeded" && words.settled];
 }
 

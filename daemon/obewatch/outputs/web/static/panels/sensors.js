@@ -2,7 +2,7 @@
 
 import { button, h, heading } from "../dom.js";
 import { NONE, channel, percent, span, when } from "../format.js";
-import { words } from "../language.js";
+import { translated, words } from "../language.js";
 import { glance } from "../reading.js";
 import { symbol } from "../symbols.js";
 
@@ -26,7 +26,9 @@ function row(sensor, { condition, shape, tone, share }, shown, now) {
   const { bypass } = sensor;
   const texts = bypass
     ? [words.bypass(bypass, when(bypass.until, now)), ...faults]
-    : words.sensorProblems(sensor, faults);
+    : sensor.problems.length
+      ? sensor.problems.map(translated)
+      : faults;
   const problems = texts.join(" · ");
   return h(
     "li",

@@ -1,4 +1,4 @@
-// English. The daemon's own sentences are English already, and are shown as they come.
+// The page's own words in English. Reasons, problems and alarm texts come from the daemon.
 
 const ACTED = {
   ack: "Acknowledged",
@@ -50,7 +50,6 @@ export default {
     stalled: "The OBE state is UNKNOWN. The monitor answers, but is not processing data.",
   },
   lastKnown: (time, state) => `Last known, at ${time}: ${state}`,
-  reasons: (event) => event.reasons,
   settled: "Late data show that it did not. The alarm stays until it is reset.",
   flags: {
     blind: "Also BLIND: too few usable sensors",
@@ -130,7 +129,6 @@ export default {
   ackAll: "Acknowledge all",
   alarmCounts: (waiting, shelved) =>
     `${waiting} unacknowledged${shelved ? ` · ${shelved} shelved` : ""}`,
-  alarmText: () => null,
   alarmStates: {
     unacknowledged: "Unacknowledged",
     acknowledged: "Acknowledged",
@@ -188,7 +186,6 @@ export default {
     good: "OK",
   },
   dataAge: "Age of the newest data",
-  sensorProblems: (sensor, faults) => (sensor.problems.length ? sensor.problems : faults),
   selfTest: (passed, time) => `Self-test ${passed ? "passed" : "FAILED"} at ${time}`,
   faults: {
     stale: "no data",

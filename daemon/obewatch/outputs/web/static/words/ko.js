@@ -1,6 +1,11 @@
-// Korean.
+// The page's own words in Korean. Those that it shares with the report and the pages come from
+// the daemon's catalogue, and so do all reasons, problems and alarm texts.
 
-import { FAULTS, SETTLED, alarmText, reasons, sensorProblems } from "./ko-sentences.js";
+import { TERMS } from "./catalogue.js";
+import en from "./en.js";
+
+const term = (english) => TERMS.ko[english.toLowerCase()] ?? english;
+const terms = (group) => Object.fromEntries(Object.entries(group).map(([key, text]) => [key, term(text)]));
 
 const ACTIONS = {
   ack: "확인",
@@ -17,7 +22,7 @@ export default {
   instance: (name) => `인스턴스 ${name}`,
   lock: "잠금",
   lockHint: "이 탭에 저장된 토큰과 운전원 이름을 지웁니다",
-  drill: "훈련",
+  drill: term(en.drill),
   drillNotice: "훈련 상황 · 실제 지진이 아닙니다 · 훈련 상황",
   units: {
     s: (n) => `${n}초`,
@@ -33,8 +38,8 @@ export default {
     normal: "정상",
     cleared: "정상: OBE 미초과",
     pending: "지진 발생: 판정 중",
-    exceeded: "OBE 초과",
-    indeterminate: "OBE 판정 불가",
+    exceeded: term(en.states.exceeded),
+    indeterminate: term(en.states.indeterminate),
     blind: "감시 불능",
     connecting: "연결 중",
     lost: "연결 끊김",
@@ -52,8 +57,7 @@ export default {
     stalled: "현재 OBE 상태를 알 수 없습니다. 감시 서버가 데이터를 처리하지 않고 있습니다.",
   },
   lastKnown: (time, state) => `마지막 수신 ${time}: ${state}`,
-  reasons,
-  settled: SETTLED.not_exceeded,
+  settled: "늦게 도착한 데이터로 OBE 미초과가 확인되었습니다. 경보는 리셋할 때까지 유지됩니다.",
   flags: {
     blind: "감시 불능: 사용 가능한 센서 부족",
     another: "또 다른 지진 진행 중",
@@ -108,31 +112,20 @@ export default {
   notLive: "기록된 값(실시간 아님)",
   isLive: "이동 구간의 값(판정에 쓰이지 않음)",
   spectrumNote: "g, 감쇠비 5 %",
-  horizontal: "수평",
-  vertical: "수직",
-  limit: "기준",
+  horizontal: term(en.horizontal),
+  vertical: term(en.vertical),
+  limit: term(en.limit),
   above: "기준 초과",
   within: "기준 이내",
   instrumental: (value) => `계측진도 ${value}`,
-  verdicts: {
-    pending: "판정 중",
-    exceeded: "초과",
-    not_exceeded: "미초과",
-    indeterminate: "판정 불가",
-  },
-  outcomes: {
-    pending: "판정 중",
-    exceeded: "OBE 초과",
-    not_exceeded: "OBE 미초과",
-    indeterminate: "OBE 판정 불가",
-  },
+  verdicts: terms(en.verdicts),
+  outcomes: terms(en.outcomes),
 
   noAlarms: "경보 없음",
   allAlarms: "모든 경보",
   ackAll: "모두 확인",
   alarmCounts: (waiting, shelved) =>
     `미확인 ${waiting}건${shelved ? ` · 보류 ${shelved}건` : ""}`,
-  alarmText,
   alarmStates: {
     unacknowledged: "미확인",
     acknowledged: "확인됨",
@@ -174,7 +167,7 @@ export default {
   },
 
   usable: (usable, total) => `센서 ${total}대 중 ${usable}대 사용 가능`,
-  roles: { "free-field": "자유장", foundation: "기초", structure: "구조물" },
+  roles: terms(en.roles),
   conditions: {
     unusable: "사용 불가",
     degraded: "주의",
@@ -183,9 +176,8 @@ export default {
     good: "정상",
   },
   dataAge: "최신 데이터의 경과 시간",
-  sensorProblems,
   selfTest: (passed, time) => `자체 시험 ${passed ? "통과" : "실패"} ${time}`,
-  faults: FAULTS,
+  faults: terms(en.faults),
 
   noEvents: "기록된 지진 없음",
   readingHistory: "지진 이력을 읽는 중…",
@@ -193,7 +185,7 @@ export default {
   borderline: "경계값",
   merged: "이전 지진에 병합됨",
   downloads: {
-    report: "보고서(영문)",
+    report: "보고서",
     noReport: "보고서 아직 없음",
     measures: "측정값 CSV",
     spectra: "스펙트럼 CSV",
