@@ -108,15 +108,15 @@ def test_an_earthquake_after_a_step_is_measured_as_without_it(quake, verdict):
 
 
 @pytest.mark.parametrize("tilt_g", [0.013, 0.03, -0.08, 0.4])
-@pytest.mark.parametrize("onset_s", [36, 38, 42])
-def test_a_tilt_does_not_hide_an_exceedance_and_the_event_ends(tilt_g, onset_s):
+@pytest.mark.parametrize(("onset_s", "error_gs"), [(36, 0.025), (38, 0.06), (42, 0.08)])
+def test_a_tilt_does_not_hide_an_exceedance_and_the_event_ends(tilt_g, onset_s, error_gs):
     (clean,) = Rig().feed(in_order(quakes.strong())).documents
     rig = Rig().feed(in_order(changed(quakes.strong(), lambda t: tilt_g * (t > onset_s))), True)
     (tilted,) = rig.documents
     assert tilted.verdict == "exceeded"
     assert "step" in rig.seen
     for one, other in zip(tilted.sensors[0].components, clean.sensors[0].components, strict=True):
-        assert one.cav_std_gs == pytest.approx(other.cav_std_gs, abs=0.16)
+        assert one.cav_std_gs == pytest.approx(other.cav_std_gs, abs=error_gs)
 
 
 @pytest.mark.parametrize("tilt_g", [0.013, 0.017, -0.02, 0.03, -0.08, 0.4])

@@ -15,6 +15,7 @@ from obewatch.core.packet import Packet
 from obewatch.core.settings.obe import Events, ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
 from obewatch.core.units import GAL_PER_G, MS2_PER_G, NS
+from obewatch.engine import health
 from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.document import describe
@@ -94,7 +95,8 @@ def _documents() -> list[EventDocument]:
     calibration = {SENSOR + c: [Epoch(1 / COUNTS_PER_G, vertical=c == "Z")] for c in "ENZ"}
     engine = Engine(config, {SENSOR: calibration}, 0)
     changes = [change for packet in _packets() for change in engine.feed(packet, 0)]
-    engine.refresh(engine.sensors[SENSOR])
+    engine.refresh(sensor := engine.sensors[SENSOR])
+    health.describe_health(sensor, health.examine(sensor, config, 0, 0), 0)  # to compile it too
     return [describe(change.snapshot) for change in changes if isinstance(change, Closed)]
 
 
