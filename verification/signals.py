@@ -39,7 +39,7 @@ STEPS = 10  # to a second: the alignments that are tried, and the looks at the g
 class Window(NamedTuple):
     """One loud second of a sensor."""
 
-    steep: bool
+    steep: bool  # as was the second before it, if that was loud
     spread: float
     change_spread: float
     weakest_share: float
@@ -56,7 +56,7 @@ class RealSensor:
 
     @cached_property
     def windows(self) -> list[Window]:
-        found, count = [], int(self.rate_hz)
+        found, count, sideways = [], int(self.rate_hz), set()
         vertical = [each.vertical for each in self.result.components].index(True)
         for first in range(0, self.rows_g.shape[1] - count, count // STEPS):
             products, changes, peak_g, _ = axes.moments(self.rows_g, first, first + count)
@@ -65,7 +65,9 @@ class RealSensor:
                 _, along_change_g, across_change_g = axes.fit_line(changes)
                 spreads = across_g / along_g, across_change_g / along_change_g
                 share = min(axes.weakest_share(products), axes.weakest_share(changes))
-                found.append(Window(abs(line[vertical]) > axes.STEEP, *spreads, share))
+                if abs(line[vertical]) <= axes.STEEP:
+                    sideways.add(first)
+                found.append(Window(sideways.isdisjoint({first, first - count}), *spreads, share))
         return found
 
     @cached_property
@@ -167,8 +169,9 @@ AXES = [
     ),
     Threshold(
         "spread of a steep line",
-        "P waves come up within 18° of the vertical, and lie nearer to a line. This limit also "
-        "holds when one axis is dead or missing",
+        "P waves come up within 18° of the vertical, and lie nearer to a line. They come first, "
+        "so this limit does not hold straight after other shaking. It does when one axis is dead "
+        "or missing",
         "under", axes.MIN_STEEP_SPREAD, _spreads(steep=True),
     ),
     Threshold(

@@ -35,6 +35,12 @@ def test_spread_of_a_steep_line(factor):
     assert is_suspect(second(across_g, across_g, 0.3, (4, 5, 3))) == (factor < 1)
 
 
+def test_a_steep_line_straight_after_other_shaking_is_no_p_wave():
+    steep_g = second(0.01, 0.01, 0.3)
+    assert not is_suspect(steep_g, steep_g)
+    assert is_suspect(second(0.02, 0.02, 0.01), steep_g)
+
+
 @both_sides
 def test_how_steep_a_line_must_be(factor):
     angle, rows_g = np.radians(18 * factor), second(0, 0.015, 0.3, (3, 4, 3))

@@ -164,12 +164,13 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
 
     The rows begin on a whole second, and have NaN for missing samples. `vertical` is a row, or -1.
     """
-    count, fault_g = rows_g.shape[1], 0.0
+    count, fault_g, sideways = rows_g.shape[1], 0.0, False
     for k in range(len(out)):
         stop = min(int((k + 1) * rate_hz), count)
         products, changes, peak_g, whole = moments(rows_g, max(stop - int(rate_hz), 0), stop)
         second, before, lasting_g, fault_g = out[k], out[k - 1], fault_g, 0.0
         if max(peak_g[0], peak_g[1], peak_g[2]) <= trigger_g:
+            sideways = False
             continue
         line, along_g, across_g = fit_line(products)
         _, along_change_g, across_change_g = fit_line(changes)
@@ -184,9 +185,10 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
         # With only two axes to go by, real shaking can lie as near to a line as P waves do.
         lacking = products[weakest, weakest] < (STILL_AXIS_SHARE * across_g) ** 2
         steep = vertical >= 0 and abs(line[vertical]) > STEEP
+        p_wave, sideways = steep and not sideways, not steep  # P waves come before the rest
         present = whole[0] + whole[1] + whole[2]
 
-        if present > 1 and spread < (MIN_STEEP_SPREAD if steep or lacking else MIN_SPREAD):
+        if present > 1 and spread < (MIN_STEEP_SPREAD if p_wave or lacking else MIN_SPREAD):
             second["kind"] = _ONE_AXIS if abs(line[strongest]) > _ALONE_SHARE else _SAME_SIGNAL
             for axis in range(3):
                 on_line = 2 * (line[axis] * along_g) ** 2 > products[axis, axis]
