@@ -86,21 +86,22 @@ def moments(rows_g: Samples, first: int, stop: int) -> tuple[Doubles, Doubles, D
     strongest, count = energy.argmax(), 0
     products, changes = np.zeros((3, 3)), np.zeros((3, 3))
     for n in range(first, stop):
-        if np.isnan(rows_g[strongest, n]):
-            continue
-        count += 1
-        for i in range(3):
-            if np.isnan(rows_g[i, n]):
-                whole[i] = 0
-            for j in range(3):
-                products[i, j] += rows_g[i, n] * rows_g[j, n]
-                change = (rows_g[i, n] - rows_g[i, n - 1]) * (rows_g[j, n] - rows_g[j, n - 1])
-                changes[i, j] += change if n > first and not np.isnan(change) else 0
+        if not np.isnan(rows_g[strongest, n]):
+            count += 1
+            for axis in range(3):
+                if np.isnan(rows_g[axis, n]):
+                    whole[axis] = 0
     for i in range(3):
-        for j in range(3):
-            both = whole[i] and whole[j] and count
-            products[i, j] = products[i, j] / count if both else 0
-            changes[i, j] = changes[i, j] / count if both else 0
+        for j in range(i + 1):
+            if whole[i] and whole[j] and count:
+                one, other, product, change = rows_g[i, first:stop], rows_g[j, first:stop], 0.0, 0.0
+                for n in range(len(one)):
+                    if not np.isnan(rows_g[strongest, first + n]):
+                        product += one[n] * other[n]
+                        step = (one[n] - one[n - 1]) * (other[n] - other[n - 1])
+                        change += step if n and not np.isnan(step) else 0
+                products[i, j] = products[j, i] = product / count
+                changes[i, j] = changes[j, i] = change / count
     return products, changes, peak_g, whole
 
 
