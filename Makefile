@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-quick lint verify bench chaos scenarios lock
+.PHONY: demo test test-quick test-deploy lint verify bench chaos scenarios lock
 
 demo: $(VENV)/.demo
 	$(BIN)/obewatch demo $(ARGS)
@@ -15,6 +15,13 @@ test: $(VENV)/.dev
 
 test-quick: override ARGS += -m "not server and not slow"
 test-quick: test
+
+# As root, on Debian. It keeps the Debian roots and the wheels that it makes in .deploy-cache.
+DEPLOY_PACKAGES := buildah git iproute2 mmdebstrap mosquitto prometheus-alertmanager python3 systemd-container
+test-deploy: $(VENV)/.dev
+	@[ "$$(id -u)" = 0 ] || { echo "make test-deploy boots a container, so run it as root."; exit 1; }
+	@dpkg --status $(DEPLOY_PACKAGES) > /dev/null 2>&1 || { echo "First: apt-get install $(DEPLOY_PACKAGES)"; exit 1; }
+	CI=true nice $(BIN)/pytest --timeout 1800 tests/deploy/installed $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,24 +1,17 @@
 """Two real daemons, with the shipped Prometheus and Alertmanager configurations."""
 
-import json
 import re
-import shutil
 import subprocess
-from contextlib import suppress
-from urllib.error import HTTPError
-from urllib.parse import urlencode
 
 import pytest
 import yaml
 
 from obewatch.outputs.metrics import CATALOGUE, LATENCY
-from tests.outputs.paging.rig import Alertmanager, get_json, serving, webhook_server
+from tests.deploy.manual import edited
+from tests.deploy.servers import DEPLOY, QUERIES, Prometheus, shipped_prometheus
+from tests.outputs.paging.rig import Alertmanager, webhook_server
 from tests.support import quakes
-from tests.support.needs import ROOT, free_port, program, wait_for
-
-DEPLOY = ROOT / "deploy"
-DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/obewatch.json").read_text())
-QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+from tests.support.needs import program, wait_for
 
 
 @pytest.mark.parametrize(
@@ -43,46 +36,22 @@ def test_rules_and_panels_name_only_real_metrics():
     assert named <= {*CATALOGUE, f"{LATENCY}_sum", f"{LATENCY}_count"}
 
 
-class Prometheus:
+def site_prometheus(folder, sites, alertmanager):
     """The shipped configuration, at our addresses and a quicker pace."""
-
-    def __init__(self, folder, sites, alertmanager):
-        self.folder, self.port = folder, free_port()
-        shutil.copytree(DEPLOY / "prometheus", folder)
-        config = yaml.safe_load((folder / "prometheus.yml").read_text())
-        config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
-        config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = [alertmanager]
-        targets = [f"127.0.0.1:{site.port}" for site in sites]
-        config["scrape_configs"][0]["static_configs"][0]["targets"] = targets
-        (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-        rules = folder / "rules.yml"
-        # Prometheus takes 5 s to find its targets, and until then they are absent.
-        rules.write_text(rules.read_text().replace("for: 30s", "for: 12s"))
-
-    def running(self):
-        command = [
-            program("prometheus"),
-            "--config.file=prometheus.yml",
-            "--storage.tsdb.path=data",
-            "--rules.alert.resend-delay=1s",  # the first try comes before Alertmanager is found
-            f"--web.listen-address=127.0.0.1:{self.port}",
-        ]
-        return serving(command, self.port, self.folder)
-
-    def values(self, query):
-        """A query from the dashboard gets its variables filled in as Grafana would."""
-        query = query.replace("$site", "plant").replace("$__rate_interval", "20s")
-        url = f"http://127.0.0.1:{self.port}/api/v1/query?{urlencode({'query': query})}"
-        with suppress(HTTPError):  # it is starting, or else the wait names the bad query
-            return [float(series["value"][1]) for series in get_json(url)["data"]["result"]]
-        return []
+    config = shipped_prometheus([site.port for site in sites])
+    config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = [alertmanager]
+    prometheus = Prometheus(folder, config)
+    # Prometheus takes 5 s to find its targets, and until then they are absent.
+    rules = edited((DEPLOY / "prometheus/rules.yml").read_text(), {"for: 30s": "for: 12s"})
+    (folder / "rules.yml").write_text(rules)
+    return prometheus
 
 
 def test_a_pair_pages_once_fills_the_dashboard_and_is_missed_when_gone(new_site, broker, tmp_path):
     sites = a, b = new_site(broker, "a"), new_site(broker, "b")
     with webhook_server() as webhook:
         alertmanager = Alertmanager(tmp_path / "alertmanager", webhook)
-        prometheus = Prometheus(tmp_path / "prometheus", sites, alertmanager.address)
+        prometheus = site_prometheus(tmp_path / "prometheus", sites, alertmanager.address)
 
         def pages():
             return [

@@ -1,10 +1,8 @@
 """The Compose stack's parts, without a container engine."""
 
-import getpass
 import json
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -15,11 +13,11 @@ import yaml
 
 from obewatch.cli._probe import _broker as probe_broker
 from obewatch.inputs.site_file.loader import load_config
+from tests.deploy.servers import shipped_mosquitto
 from tests.outputs.mqtt.rig import publishing
-from tests.outputs.paging.rig import serving
 from tests.support import quakes
 from tests.support.broker import Subscriber
-from tests.support.needs import ROOT, free_port, program, wait_for
+from tests.support.needs import ROOT, free_port, wait_for
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yml").read_text())
@@ -27,28 +25,9 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 
 
 @pytest.fixture
-def stack(tmp_path):
-    """A copy of deploy/, with its secrets made."""
-    program("mosquitto_passwd")
-    folder = shutil.copytree(DEPLOY, tmp_path / "deploy", ignore=shutil.ignore_patterns("secrets"))
-    subprocess.run([folder / "make-secrets.sh"], check=True)
-    return folder
-
-
-@pytest.fixture
 def mosquitto(stack):
     """The shipped broker's port."""
-    port = free_port()
-    text = (stack / "mosquitto/mosquitto.conf").read_text()
-    for old, new in {
-        "listener 1883": f"user {getpass.getuser()}\nlistener {port} 127.0.0.1",
-        "/run/secrets/": f"{stack}/secrets/",
-        "/mosquitto/config/": f"{stack}/mosquitto/",
-        "/mosquitto/data/": f"{stack}/",
-    }.items():
-        text = text.replace(old, new)
-    (stack / "local.conf").write_text(text)
-    with serving([program("mosquitto"), "-c", "local.conf"], port, stack):
+    with shipped_mosquitto(stack, port := free_port()):
         yield port
 
 
