@@ -93,12 +93,11 @@ def shaking(size_g, seconds=6):
     return rows_g
 
 
-def rattle(size_g):
-    """Shaking of this RMS on north and the vertical, which is too quick to exceed the OBE."""
-    rows_g = added(still(), sine(size_g, 25, 10), (0, 1, 0), 30)
-    return (
-        added(rows_g, sine(size_g, 30, 10), (0, 0, 1), 30) + 0.2 * np.roll(rows_g, 2, 1)[[1, 0, 0]]
-    )
+def swell(size_g):
+    """Round shaking of this RMS, which is too slow to exceed the OBE."""
+    turn = np.pi * TIME_S[: 10 * RATE_HZ]
+    rows_g = added(still(), size_g * np.sin(turn), (0.1, 1, 0), 30)
+    return added(rows_g, size_g * np.cos(turn), (0, 0, 1), 30)
 
 
 def verdict(motions_g):
@@ -127,16 +126,16 @@ def test_how_much_shaking_matters(witness, gain, factor):
 
 
 @both_sides
-@pytest.mark.parametrize(("gains", "times"), [((1, 0, 0), 20), ((1, 1, 1), 2)])
+@pytest.mark.parametrize(("gains", "times"), [((0.5, 0, 0), 20), ((0.06, 0.06, 0.06), 2)])
 def test_how_large_a_signal_a_witness_bears_out(gains, times, factor):
-    size_g = 0.5 * np.linalg.norm(gains) / 2**0.5 / times / factor
-    found = verdict({FREE: added(still(), sine(0.5, 3, 10), gains, 30), WEST: rattle(size_g)})
+    size_g = np.linalg.norm(gains) / 2**0.5 / times / factor
+    found = verdict({FREE: added(still(), sine(1, 3, 10), gains, 30), WEST: swell(size_g)})
     assert found == ("exceeded" if factor < 1 else "indeterminate")
 
 
 @both_sides
 def test_how_little_of_the_shaking_such_a_sensor_may_show(factor):
-    witness_g = rattle(0.05)
+    witness_g = swell(0.05)
     free_g = added(0.1 * factor * witness_g, sine(0.3, 3, 10), (1, 0, 0), 30)
     assert verdict({FREE: free_g, WEST: witness_g}) == (
         "exceeded" if factor < 1 else "indeterminate"
