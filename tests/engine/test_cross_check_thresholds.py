@@ -135,7 +135,7 @@ def test_how_large_a_signal_a_witness_bears_out(gains, times, factor):
 
 @both_sides
 def test_how_little_of_the_shaking_such_a_sensor_may_show(factor):
-    witness_g = swell(0.05)
+    witness_g = swell(0.03)
     free_g = added(0.1 * factor * witness_g, sine(0.3, 3, 10), (1, 0, 0), 30)
     assert verdict({FREE: free_g, WEST: witness_g}) == (
         "exceeded" if factor < 1 else "indeterminate"
