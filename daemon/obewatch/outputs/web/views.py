@@ -66,6 +66,7 @@ def site(config: Config) -> View:
         "test_labels": {test.name: test.measure.label._asdict() for test in TESTS},
         "checks": {name: [check[0].name for check in rule.checks] for name, rule in RULES.items()},
         "procedure_url": config.site.procedure_url,
+        "votes_needed": config.obe.votes_needed,
         "deadline_h": config.obe.decision_deadline_h,
         "trigger_g": config.events.trigger_g,
         "sensors": [{"id": sensor.id, "role": sensor.role} for sensor in config.sensors],
