@@ -110,7 +110,7 @@ ALARM_TEXTS = (
     Label("The MQTT broker keeps dropping the link; has another daemon this site.instance?",
           "MQTT 브로커가 연결을 계속 끊습니다. site.instance가 같은 감시 서버가 없는지 "
           "확인하십시오"),
-    Label("The MQTT broker refuses {topic:any} ({refusal:name}); check its ACL and its limits",
+    Label("The MQTT broker refuses {topic:any} ({refusal:clause}); check its ACL and its limits",
           "MQTT 브로커가 {topic} 토픽을 거부합니다({refusal}). ACL과 한도를 확인하십시오"),
     Label("The data folder cannot be written ({error:text})",
           "데이터 폴더에 쓸 수 없습니다({error})"),
@@ -126,7 +126,7 @@ ALARM_TEXTS = (
           "자체 시험에 실패하여 판정 결과를 신뢰할 수 없습니다: {checks}"),
     Label("The engine failed on a packet ({error}); see the log",
           "판정 엔진이 패킷 처리에 실패했습니다({error}). 로그를 확인하십시오"),
-    Label("Pages are not reaching {route:name}: {cause:text}",
+    Label("Pages are not reaching {route:any}: {cause:text}",
           "{route} 경로로 통보가 전달되지 않습니다: {cause}"),
 )
 # fmt: on

@@ -18,11 +18,11 @@ from tests.support.korean import untranslated
 TABLES = ("terms", "phrases", "sentences")
 ENTRIES = [entry for table in TABLES for entry in entries("ko", table)]
 HANGUL = re.compile("[가-힣]")
-# Texts that look like words for an operator, but reach no report, page or dashboard.
+# Texts that look like words for an operator, but need no entry.
 NOT_SHOWN = {
     "cli/_probe.py": ["Still listening"],
     "inputs/files/formats/agencies.py": ["component *="],
-    "inputs/files/formats/columns.py": ["the channel"],
+    "inputs/files/formats/columns.py": ["the channel"],  # a label, shown as users' labels are
     "inputs/files/formats/jma.py": ["site code"],
     "inputs/files/formats/nied_csv.py": ["origin ?time"],
     "inputs/files/sensors.py": ["--vertical {} is not one"],

@@ -43,6 +43,10 @@ korean = catalogue("ko").translation
             "감시 서버 비정상 종료: 2025-01-01 00:00:00 UTC부터 2.5분 동안 감시하지 못했습니다",
         ),
         (
+            '2e+05 counts per m/s**2, from my site.xml, which says "V"',
+            'm/s**2당 2e+05 count, my site.xml(파일에 적힌 단위는 "V")',
+        ),
+        (
             "It is counted, since XX.A..HN, XX.B..HN and 3 more shook too",
             "XX.A..HN, XX.B..HN 외 3개에서도 진동이 관측되어 판정에 반영함",
         ),

@@ -3,8 +3,8 @@
 A pattern is the sentence with a slot for each part that varies:
 
     {channel}       a word or a figure, or several with commas between them
-    {file:name}     a name, which may have spaces in it, but no colon, semicolon or full stop
-    {sensors:list}  such names, which may end with "and 3 more"
+    {file:name}     a name, which may have spaces in it, but no punctuation before a space
+    {sensors:list}  such names with commas between them, which may end with "and 3 more"
     {error:clause}  anything up to the next semicolon or full stop
     {reason:any}    anything at all, such as what an operator typed
     {cause:text}    more of the daemon's words, which are translated in their turn
@@ -21,12 +21,11 @@ SLOT = re.compile(r"\{(\w+)(?::(\w+))?\}")
 # A text may quote a server, so the work on it is bounded. What is left over stays English.
 MAX_STEPS, MAX_DEPTH = 1000, 40
 
-_NAME = re.compile(r"(?:(?![;:.] ).)+", re.DOTALL)
 _ANYTHING = re.compile(r".+", re.DOTALL)
 _FITS = {
     None: re.compile(r"[^\s;,]+(?:, [^\s;,]+)*"),
-    "name": _NAME,
-    "list": _NAME,
+    "name": re.compile(r"(?:(?![;:.,] ).)+", re.DOTALL),
+    "list": re.compile(r"(?:(?![;:.] ).)+", re.DOTALL),
     "clause": re.compile(r"(?:(?![;.] ).)+", re.DOTALL),
     "any": _ANYTHING,
     "text": _ANYTHING,
