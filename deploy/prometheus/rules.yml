@@ -20,6 +20,12 @@ groups:
         annotations:
           summary: OBE INDETERMINATE at {{ $labels.site }}
 
+      - alert: ObewatchSseExceeded
+        expr: max by (site) (obewatch_sse_exceeded) == 1
+        labels: {severity: critical, via: scrape}
+        annotations:
+          summary: SSE EXCEEDED at {{ $labels.site }}
+
       - alert: ObewatchBlind
         expr: max by (site) (obewatch_alarm_active{kind="blind"}) == 1
         labels: {severity: critical, via: scrape}

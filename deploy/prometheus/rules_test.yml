@@ -41,6 +41,19 @@ tests:
           - exp_labels: {site: plant, severity: warning, via: scrape}
             exp_annotations: {summary: Only one seismic monitor says exceeded at plant}
 
+  - name: the SSE has an alert of its own
+    interval: 10s
+    input_series:
+      - {series: 'obewatch_sse_exceeded{instance="a", site="plant"}', values: 0 1 0}
+    alert_rule_test:
+      - alertname: ObewatchSseExceeded
+        eval_time: 10s
+        exp_alerts:
+          - exp_labels: {site: plant, severity: critical, via: scrape}
+            exp_annotations: {summary: SSE EXCEEDED at plant}
+      - {alertname: ObewatchObeExceeded, eval_time: 10s}
+      - {alertname: ObewatchSseExceeded, eval_time: 20s}
+
   - name: the other alarms fire once for a pair, and end with their series
     interval: 10s
     input_series:

@@ -124,7 +124,7 @@ def test_a_rule_is_proven_when_its_last_check_first_fails():
 @pytest.mark.parametrize("checks", [(), ((),), ((RG1166_CAV,), (EPRI_CAV,))])
 def test_a_rule_that_is_empty_or_has_two_limits_for_one_measure_is_refused(checks):
     with pytest.raises(ValueError, match="needs a test in each check, and no measure twice"):
-        Rule("epri", Label("EPRI", "EPRI"), Label("it is", "항상"), checks)
+        Rule("epri", Label("EPRI", "EPRI"), Label("it is", "항상"), checks=checks)
 
 
 @settings(deadline=None, derandomize=True)
@@ -137,6 +137,8 @@ def test_a_rule_that_is_empty_or_has_two_limits_for_one_measure_is_refused(check
 def test_the_live_bits_agree_and_more_shaking_never_clears(pga_g, cav_gs, level_g, seed):
     psa_g = level_g * np.random.default_rng(seed).uniform(0.5, 1, len(HZ))
     _, measured = weaker = component(pga_g, cav_gs, psa_g)
-    compared = {test: LIMITS.compare(test, *measured) for test in TESTS}
-    assert LIMITS.failed_tests(*measured) == [t for t in TESTS if compared[t][0] > compared[t][1]]
+    compared = {test: LIMITS.compare(test, *measured) for test in TESTS if LIMITS.applies(test)}
+    assert LIMITS.failed_tests(*measured) == [
+        t for t in compared if compared[t][0] > compared[t][1]
+    ]
     assert exceeded(weaker) <= exceeded(component(1.1 * pga_g, 1.1 * cav_gs, 1.1 * psa_g))

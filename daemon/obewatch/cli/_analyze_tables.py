@@ -29,10 +29,22 @@ def print_event(document: EventDocument) -> None:
     headline = "DRILL: " * document.drill + wording.HEADLINES[document.verdict]
     proof = f" at {wording.date_and_time(document.exceeded_at)}" * bool(document.exceeded_at)
     styled = typer.style(headline, fg=_COLOURS.get(document.verdict), bold=True)
-    typer.echo(f"{styled}{proof}, by rule {document.rule}")
+    by = (
+        "the foundation fallback"
+        if document.decided_by == "foundation"
+        else f"rule {document.rule}"
+    )
+    typer.echo(f"{styled}{proof}, by {by}")
     if len(document.sensors) > 1:
         _print_sensors(document.sensors)
     _print_lines(document.reasons)
+    if sse := document.sse:
+        styled = typer.style(
+            wording.SSE_HEADLINES[sse.verdict], fg=_COLOURS.get(sse.verdict), bold=True
+        )
+        proof = f" at {wording.date_and_time(sse.exceeded_at)}" * bool(sse.exceeded_at)
+        typer.echo(f"\n{styled}{proof}{': ' * bool(sse.bands)}{'; '.join(sse.bands)}")
+        _print_lines(sse.reasons)
     others = {rule: verdict for rule, verdict in document.rules.items() if rule != document.rule}
     print()
     print("Other rules:", "; ".join(f"{rule} {words(each)}" for rule, each in others.items()))

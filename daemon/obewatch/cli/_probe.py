@@ -119,7 +119,7 @@ def _channels(
         elif not any(each):
             yield f"  {sensor}", "no component is known to be the vertical; set vertical"
     for settings in config.sensors:
-        highest_g = config.obe.highest_trigger_g if settings.role == "free-field" else math.inf
+        highest_g = config.obe.highest_trigger_g if config.may_decide(settings) else math.inf
         trigger_g = settings.trigger_g or config.events.trigger_g
         if warning := background_warning(levels_g[settings.id], trigger_g, highest_g):
             yield f"  {settings.id}  WARNING: {warning}", None

@@ -23,6 +23,7 @@ def command(
 ) -> None:
     """Check a site file as `run` would. With --probe, exits 1 if something does not answer."""
     from obewatch.core.calibration import calibration_warnings, epoch_at
+    from obewatch.criteria.design import DesignSpectrum
 
     if probe and modbus_map:
         raise InputError("give --probe or --modbus-map, not both")
@@ -39,11 +40,30 @@ def command(
         for each in calibration.values()
         for channel, epochs in each.items()
     )
+    if (
+        config.sse
+        and not config.sse.design_spectrum
+        and (config.sse.design_pga_g or 0) <= config.obe.design_pga_g
+    ):
+        warnings.append(
+            "sse.design_pga_g is not above obe.design_pga_g; check that neither is mistyped"
+        )
     obe, voters = config.obe, sum(sensor.role == "free-field" for sensor in config.sensors)
     shape = "the site's own spectrum" if obe.design_spectrum else "RG 1.60"
     print(f"{path} is {'usable, but see the warning below' if warnings else 'sound'}")
     print(f"  rule     {obe.rule}, against {shape}, with a design PGA of {obe.design_pga_g:g} g")
-    print(f"  sensors  {len(config.sensors)}; {obe.votes_needed} of {voters} free-field decide")
+    deciders = [f"{obe.votes_needed} of {voters} free-field"] * bool(voters)
+    if foundations := sum(map(config.falls_back_on, config.sensors)):
+        deciders.append(f"{foundations} foundation")
+    print(f"  sensors  {len(config.sensors)}; {', or else '.join(deciders)} decide")
+    if sse := config.sse:
+        low_hz, high_hz = DesignSpectrum.of_sse(sse, vertical=False).sse_span_hz
+        shape = (
+            "the site's own spectrum"
+            if sse.design_spectrum
+            else f"RG 1.60 at {sse.design_pga_g:g} g"
+        )
+        print(f"  sse      against {shape}, from {low_hz:g} to {high_hz:g} Hz")
     print(f"  sources  {', '.join(source.address for source in config.sources)}")
     print(f"  broker   {f'{config.mqtt.host}:{config.mqtt.port}' if config.mqtt else 'none'}")
     http = config.http

@@ -60,12 +60,13 @@ def _print_list(documents: list["EventDocument"]) -> None:
     width = max(len(document.event_id) for document in documents)
     print(f"{'event':<{width}}  {'verdict':<13}  {'PGA, g':>7}  {'CAV, g·s':>8}  revision")
     for document in documents:
-        parts = [c for s in document.sensors if s.role == "free-field" for c in s.components]
+        parts = [c for s in document.deciders for c in s.components]
         pga_g = max((c.pga_g for c in parts if c.pga_g is not None), default=None)
         cav_gs = max((c.cav_std_gs for c in parts if c.cav_std_gs is not None), default=None)
         pga, cav = ("-" if value is None else f"{value:.3f}" for value in (pga_g, cav_gs))
         merged = f"  part of {document.merged_into}" if document.merged_into else ""
-        remark = "  open" * document.open + merged
+        sse = "  SSE exceeded" * bool(document.sse and document.sse.exceeded_at)
+        remark = sse + "  open" * document.open + merged
         figures = f"{pga:>7}  {cav:>8}  {document.revision:>8}"
         print(f"{document.event_id:<{width}}  {document.verdict:<13}  {figures}{remark}")
 

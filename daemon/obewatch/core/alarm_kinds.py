@@ -30,8 +30,12 @@ class AlarmKind(StrEnum):
                     "OBE exceeded", "OBE 초과")
     OBE_INDETERMINATE = ("obe_indeterminate", "verdict", "OBE INDETERMINATE",
                          "OBE indeterminate", "OBE 판정 불가")
+    SSE_EXCEEDED = ("sse_exceeded", "verdict", "SSE EXCEEDED",
+                    "SSE exceeded", "SSE 초과")
     BLIND = ("blind", "critical", "Seismic monitoring is BLIND",
              "Blind", "감시 불능")
+    ON_FALLBACK = ("on_fallback", "warning", "Seismic monitoring rests on the foundation sensors",
+                   "Foundation sensors decide", "기초 센서로 판정 중")
     DOWNTIME = ("downtime", "warning", "Seismic monitoring was down",
                 "Monitor was down", "감시 중단 이력")
     SENSOR_FAULT = ("sensor_fault", "warning", "Seismic sensor fault",
@@ -61,6 +65,16 @@ class AlarmKind(StrEnum):
 ALARM_TEXTS = (
     Label("The OBE was exceeded at {time} UTC",
           "{time} UTC에 운전기준지진(OBE)을 초과했습니다"),
+    Label("The foundation sensors decided",
+          "기초 센서로 판정했습니다"),
+    Label("The SSE was exceeded at {time} UTC",
+          "{time} UTC에 안전정지지진(SSE)을 초과했습니다"),
+    Label("Bands: {bands:text}",
+          "초과 대역: {bands}"),
+    Label("Too few free-field sensors are usable, so the foundation sensors would decide",
+          "사용 가능한 자유장 센서가 부족하여 지금은 기초 센서로 판정합니다"),
+    Label("Not every foundation sensor is usable: an earthquake now could not be cleared",
+          "사용할 수 없는 기초 센서가 있어 지금은 지진을 미초과로 판정할 수 없습니다"),
     Label("Cannot tell whether the OBE was exceeded: {causes:text}",
           "OBE 초과 여부를 판정할 수 없습니다: {causes}"),
     Label("The OBE could not be decided, and the reasons were lost in a crash",

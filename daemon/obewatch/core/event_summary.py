@@ -18,6 +18,7 @@ class EventSummary(NamedTuple):
     trigger_ns: int
     exceeded_ns: int | None
     samples: int
+    sse_exceeded_ns: int | None = None
 
     @classmethod
     def of(cls, document: EventDocument) -> "EventSummary":
@@ -32,4 +33,5 @@ class EventSummary(NamedTuple):
             to_ns(document.triggered_at or document.start),
             to_ns(document.exceeded_at) if document.exceeded_at else None,
             document.samples,
+            to_ns(sse.exceeded_at) if (sse := document.sse) and sse.exceeded_at else None,
         )

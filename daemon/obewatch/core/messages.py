@@ -9,11 +9,13 @@ from typing import Annotated, Literal, TypedDict
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, WithJsonSchema
 
 from obewatch.core.alarm_kinds import AlarmKind, Severity
-from obewatch.core.settings.obe import RuleName, TestName
+from obewatch.core.settings.obe import AnyTestName, RuleName
 from obewatch.core.settings.site import Role
 
 Verdict = Literal["pending", "exceeded", "not_exceeded", "indeterminate"]
 Check = Literal["exceeded", "not_exceeded", "unknown"]
+DecidingRole = Literal["free-field", "foundation"]
+SseBand = Literal["below 2 Hz", "2 to 10 Hz", "above 10 Hz"]
 ObeStateName = Literal["normal", "pending", "exceeded", "indeterminate", "blind"]
 Fault = Literal[
     "stale",
@@ -134,7 +136,7 @@ class Component(Measures):
 class Comparison(Model):
     """One test of a rule, on the component that comes nearest to failing it, or fails it most."""
 
-    test: TestName
+    test: AnyTestName
     result: Check
     component: str | None = None
     value: float | None = None
@@ -184,6 +186,10 @@ class SensorResult(Model):
     reasons: list[str]
     advisories: list[str]
     rules: dict[RuleName, RuleResult]
+    fallback: RuleResult | None = Field(
+        default=None, description="Set under the foundation fallback, and then gives `verdict`."
+    )
+    sse: RuleResult | None = Field(default=None, description="Set if it may decide the SSE.")
     jma: Jma
     fourier_intensity: FourierIntensity | None = None
     bypasses: list[Bypass] = Field(
@@ -197,6 +203,16 @@ class SensorResult(Model):
     as_recorded: AsRecorded | None = Field(
         default=None, description="Set at the close, if anything was removed or disregarded."
     )
+
+
+class SseResult(Model):
+    """The Safe Shutdown Earthquake. It never changes the OBE verdict."""
+
+    verdict: Verdict
+    exceeded_at: AwareDatetime | None = None
+    bands: list[SseBand] = Field(description="Those in which it is proven exceeded.")
+    decided_by: DecidingRole
+    reasons: list[str]
 
 
 class Prediction(Model):
@@ -230,6 +246,10 @@ class EventDocument(Message):
     exceeded_at: AwareDatetime | None = None
     reasons: list[str]
     rules: dict[RuleName, Verdict]
+    decided_by: DecidingRole = Field(
+        default="free-field", description="The role of the sensors that the verdict rests on."
+    )
+    sse: SseResult | None = Field(default=None, description="Set if the site file has [sse].")
     borderline: bool = False
     sensors_disagree: bool = False
     advisories: list[str] = Field(default_factory=list)
@@ -247,6 +267,10 @@ class EventDocument(Message):
     sensors: list[SensorResult]
     notes: list[str] = Field(default_factory=list)
     predictions: list[Prediction] = Field(default_factory=list)
+
+    @property
+    def deciders(self) -> list[SensorResult]:
+        return [sensor for sensor in self.sensors if sensor.role == self.decided_by]
 
 
 class DaemonMessage(Message):

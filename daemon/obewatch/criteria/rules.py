@@ -12,7 +12,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from obewatch.core.language import Label
-from obewatch.core.settings.obe import ObeSettings, RuleName, TestName
+from obewatch.core.settings.obe import AnyTestName, ObeSettings, RuleName, TestName
 from obewatch.core.units import GAL_PER_G
 from obewatch.criteria.design import DesignSpectrum
 from obewatch.measures.compiled import Floats
@@ -34,30 +34,42 @@ class Measure(Enum):
 class Test:
     """One measure of one component against one limit. It fails when the measure is greater."""
 
-    name: TestName
+    name: AnyTestName
     title: Label  # in the report's tables
     measure: Measure
     # Both arguments are the sensor's own. A spectrum has a limit at each frequency of the grid.
     limit: Callable[[ObeSettings, DesignSpectrum], float | Floats]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Criterion:
+    """It is exceeded when all its checks fail. Any component can fail a check, by any test."""
+
+    checks: tuple[tuple[Test, ...], ...]
+
+    @property
+    def tests(self) -> list[Test]:
+        return [test for check in self.checks for test in check]
+
+    def proven_at(self, failed_ns: Iterable[Mapping[Test, int]]) -> int | None:
+        """When a sensor exceeded it, from the times at which its components failed tests."""
+        failures = [failure for component in failed_ns for failure in component.items()]
+        by_check = [[ns for test, ns in failures if test in check] for check in self.checks]
+        return max(map(min, by_check)) if all(by_check) else None
+
+
 @dataclass(frozen=True)
-class Rule:
-    """A rule is exceeded when all its checks fail. Any component can fail a check, by any test."""
+class Rule(Criterion):
+    """A criterion for the OBE in the free field, which a site chooses by its name."""
 
     name: RuleName
     label: Label
     exceeded_when: Label
-    checks: tuple[tuple[Test, ...], ...]
 
     def __post_init__(self) -> None:
         measures = [test.measure for test in self.tests]
         if not self.checks or not all(self.checks) or len(set(measures)) < len(measures):
             raise ValueError(f"rule {self.name} needs a test in each check, and no measure twice")
-
-    @property
-    def tests(self) -> list[Test]:
-        return [test for check in self.checks for test in check]
 
     @property
     def spectrum_test(self) -> Test:
@@ -73,12 +85,6 @@ class Rule:
     def spectrum_check(self) -> list[Test]:
         spectral = Measure.SPECTRUM, Measure.AVERAGE
         return [test for test in self.tests if test.measure in spectral] or [self.spectrum_test]
-
-    def proven_at(self, failed_ns: Iterable[Mapping[Test, int]]) -> int | None:
-        """When a sensor exceeded the rule, from the times at which its components failed tests."""
-        failures = [failure for component in failed_ns for failure in component.items()]
-        by_check = [[ns for test, ns in failures if test in check] for check in self.checks]
-        return max(map(min, by_check)) if all(by_check) else None
 
 
 def _rg1166_limit_g(obe: ObeSettings, design: DesignSpectrum) -> Floats:
@@ -145,8 +151,29 @@ _DEFINITIONS = (
     ),
 )
 RULES: Mapping[RuleName, Rule] = {rule.name: rule for rule in _DEFINITIONS}
-TESTS = tuple(dict.fromkeys(test for rule in _DEFINITIONS for test in rule.tests))
+RULE_TESTS = tuple(dict.fromkeys(test for rule in _DEFINITIONS for test in rule.tests))
 
-for _defined, _named in ((_DEFINITIONS, RuleName), (TESTS, TestName)):
+for _defined, _named in ((_DEFINITIONS, RuleName), (RULE_TESTS, TestName)):
     if (_names := sorted(each.name for each in _defined)) != sorted(get_args(_named)):
         raise ImportError(f"criteria/rules.py defines {_names}; core/settings/obe.py has {_named}")
+
+
+def _foundation_limit_g(obe: ObeSettings, design: DesignSpectrum) -> Floats:
+    return np.where(obe.foundation_fallback, design.at(design.decision_grid()), np.inf)
+
+
+def _sse_test(name: AnyTestName, band: Label) -> Test:
+    """Its limit does not follow from the OBE's settings: `limits_for` takes it from [sse]."""
+    return Test(name, band, Measure.SPECTRUM, lambda _, own: np.inf * own.decision_grid())
+
+
+# These two compare the spectrum alone, with no floor and no CAV check.
+FOUNDATION = Test("foundation", RG1166_SPECTRUM.title, Measure.SPECTRUM, _foundation_limit_g)
+FALLBACK = Criterion(checks=((FOUNDATION,),))
+SSE_LOW = _sse_test("sse_low", Label("below 2 Hz", "2 Hz 미만"))
+SSE_MIDDLE = _sse_test("sse_middle", Label("2 to 10 Hz", "2–10 Hz"))
+SSE_HIGH = _sse_test("sse_high", Label("above 10 Hz", "10 Hz 초과"))
+SSE = Criterion(checks=((SSE_LOW, SSE_MIDDLE, SSE_HIGH),))
+
+SPECTRUM_ONLY_TESTS = (*FALLBACK.tests, *SSE.tests)
+TESTS = (*RULE_TESTS, *SPECTRUM_ONLY_TESTS)

@@ -20,3 +20,10 @@ def vote(verdicts: Sequence[Verdict], needed: int) -> Verdict:
     if cleared < needed or (exceeded > 0 and exceeded + unknown >= needed):
         return "indeterminate"
     return "not_exceeded"
+
+
+def foundations_vote(verdicts: Sequence[Verdict]) -> Verdict:
+    """Under the fallback, any one foundation sensor can exceed, and it takes them all to clear."""
+    if "exceeded" in verdicts:
+        return "exceeded"
+    return "not_exceeded" if set(verdicts) == {"not_exceeded"} else "indeterminate"

@@ -14,7 +14,6 @@ from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.obe import ObeSettings
 from obewatch.core.settings.site import Config, SensorSettings, Site
 from obewatch.core.units import NS
-from obewatch.criteria.voting import votes
 from obewatch.engine.bypass import SensorBypasses
 from obewatch.engine.channel.buffer import BufferSize
 from obewatch.engine.channel.filter_state import OSCILLATOR_KEYS, FilterState
@@ -154,8 +153,8 @@ def _choose(config: Config, present: Sequence[str], notes: list[str]) -> list[Se
         for name in present
         if name not in listed
     ]
-    # A free-field sensor without a record is an unknown vote, as it would be live.
-    return [s for s in config.sensors if s.id in present or votes(s.role)]
+    # A deciding sensor without a record is an unknown vote, as it would be live.
+    return [s for s in config.sensors if s.id in present or config.may_decide(s)]
 
 
 def _run(

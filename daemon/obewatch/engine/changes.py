@@ -17,6 +17,11 @@ class Exceeded:
 
 
 @dataclass(frozen=True)
+class SseExceeded:
+    event: Event
+
+
+@dataclass(frozen=True)
 class Closed:
     """This comes again after each revision. The reopening before it is not reported."""
 
@@ -40,4 +45,4 @@ class Late:
     end_ns: int
 
 
-Change = Opened | Exceeded | Closed | Merged | Late
+Change = Opened | Exceeded | SseExceeded | Closed | Merged | Late

@@ -13,7 +13,7 @@ from obewatch.core.messages import Bypass
 from obewatch.core.packet import Packet, sensor_of
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
-from obewatch.engine.changes import Change, Closed, Exceeded, Late, Opened
+from obewatch.engine.changes import Change, Closed, Exceeded, Late, Opened, SseExceeded
 from obewatch.engine.channel.buffer import BufferSize, Progress
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import ALLOWANCE_NS
@@ -22,6 +22,7 @@ from obewatch.engine.channel.state import NEVER, REWOUND
 from obewatch.engine.event.event import Event
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.engine.event.timeline import Timeline
+from obewatch.engine.fallback import Fallback
 from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.sensor import Sensor
 from obewatch.engine.stand_ins import StandIns
@@ -40,6 +41,7 @@ class Engine:
         self.due: dict[str, Sensor] = {}  # sensors whose sliding window has moved on
         self._stand_ins = StandIns(config, self.sensors)
         self._order = list(self.sensors.values())
+        self._fallback = Fallback(config, self._order)
         self._channels: dict[str, tuple[Sensor, Channel]] = {}
         self._changes: list[Change] = []
         self._silent_s = -math.inf  # as of the last tick
@@ -75,6 +77,8 @@ class Engine:
 
     def _take(self, packet: Packet, now_s: float) -> None:
         sensor, channel = self._channels.get(packet.channel) or self._add(packet.channel, now_s)
+        if sensor.falls_back:
+            self._fallback.foundation_heard(now_s)
         for segment in channel.segments(packet, now_s):
             start_s, reached_s = segment.start_ns // NS, channel.summed_ns // NS
             in_event = start_s < reached_s and any(
@@ -102,6 +106,7 @@ class Engine:
         self._silent_s = silent_s
         self._stand_ins.tick(now_s)
         for event in list(self.open_events):
+            self._weigh_other_proofs(event, now_s)
             self._review(event, now_s, on_tick=True)
         return self.take_changes()
 
@@ -147,6 +152,10 @@ class Engine:
         """Announce that an open event was exceeded by data that this engine could not take."""
         if event.prove(exceeded_ns):
             self._announce_exceeded(event)
+        return self.take_changes()
+
+    def prove_sse(self, event: Event, exceeded_ns: int) -> list[Change]:
+        self._prove_sse(event, exceeded_ns)
         return self.take_changes()
 
     def refer_to_journal(self, event: Event) -> None:
@@ -213,6 +222,8 @@ class Engine:
             if event.take_window_change():
                 for each in self._channels.values():
                     self._judge(event, *each, None)
+            if event.exceeded_ns is None and event.fallback_proofs.begun:
+                self._fall_back(event, now_s)
             if not event.id or stop_s >= event.stop_s:
                 self._review(event, now_s, on_tick=False)
 
@@ -224,6 +235,29 @@ class Engine:
             # An abrupt signal may only be waiting for the other axes' packets.
             if signal.fault != "abrupt" and channel.id in signal.channels:
                 channel.note_signal(signal.fault, signal.seconds.stop * NS)
+
+    def _fall_back(self, event: Event, now_s: float) -> None:
+        if self._fallback.may_speak(event, now_s):
+            times_ns = event.fallback_proofs.times_ns(self._order)
+            if event.prove(min(times_ns, default=None)):
+                self._announce_exceeded(event)
+
+    def _weigh_other_proofs(self, event: Event, now_s: float) -> None:
+        """The work for the fallback and the SSE that no packet should wait for."""
+        if event.exceeded_ns is None and event.fallback_proofs.times_ns(self._order):
+            self._fallback.look_for_flaws(event, now_s)
+            self._fall_back(event, now_s)
+        if event.sse_exceeded_ns is None:
+            times_ns = event.sse_proofs.times_ns(self._order)
+            if not times_ns and (backup_ns := event.sse_fallback_proofs.times_ns(self._order)):
+                self._fallback.look_for_flaws(event, now_s)
+                times_ns = backup_ns if self._fallback.may_speak(event, now_s) else []
+            self._prove_sse(event, min(times_ns, default=None))
+
+    def _prove_sse(self, event: Event, exceeded_ns: int | None) -> None:
+        if event.prove_sse(exceeded_ns):
+            self._announce(event)
+            self._changes.append(SseExceeded(event))
 
     def _announce(self, event: Event) -> None:
         if not event.id:
@@ -251,6 +285,7 @@ class Engine:
     def _close(self, event: Event, snapshot: Snapshot) -> None:
         if event.prove(snapshot.exceeded_ns(self.config.obe.rule)):
             self._announce_exceeded(event)
+        self._prove_sse(event, snapshot.sse.exceeded_ns)
         self._timeline.move(event, "close")
         self._changes.append(Closed(event, snapshot))
         if event.state == "closed_needs_journal":

@@ -89,6 +89,13 @@ def usable_voters(sensors: Iterable[Sensor], config: Config, now_s: float) -> in
     return sum(s.votes and s.usable_at_s > silent_s and not s.bypasses.running for s in sensors)
 
 
+def fallback_is_usable(sensors: Iterable[Sensor], config: Config, now_s: float) -> bool:
+    """It takes every foundation sensor to clear an event, so it takes them all not to be blind."""
+    silent_s = now_s - config.health.stale_after_s
+    usable = [s.usable_at_s > silent_s and not s.bypasses.running for s in sensors if s.falls_back]
+    return bool(usable) and all(usable)
+
+
 def describe_health(sensor: Sensor, condition: Condition, wall_ns: int) -> SensorHealth:
     channels = []
     for name, faults in sorted(condition.faults.items()):

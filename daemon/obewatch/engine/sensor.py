@@ -30,6 +30,8 @@ class Sensor:
     ) -> None:
         self.id, self.settings, self.calibration = settings.id, settings, calibration
         self.votes = votes(settings.role)
+        self.falls_back = size.config.falls_back_on(settings)
+        self.awaited_s = -math.inf  # Its silence before this time was that of the whole site.
         self.bypasses = SensorBypasses()
         self.stands_in = False  # It only shows the samples of a bypassed sensor.
         self.channels: dict[str, Channel] = {}
@@ -40,7 +42,8 @@ class Sensor:
         self._filter_states = filter_states or {}
 
     def add_channel(self, name: str, now_s: float) -> Channel:
-        limits = partial(limits_for, self._size.config.obe, self.settings)
+        config = self._size.config
+        limits = partial(limits_for, config.obe, self.settings, config.sse)
         saved = self._filter_states.get(name)
         channel = Channel(name, self.calibration[name], self._size, limits, saved)
         self.channels = dict(sorted({**self.channels, name: channel}.items()))

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from obewatch.core.messages import Live, Measures, Origin, Trace, Traces
-from obewatch.core.settings.obe import TestName
+from obewatch.core.settings.obe import AnyTestName
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.rules import Test
@@ -48,9 +48,9 @@ def measures(
     return components
 
 
-def ratios(sensor: Sensor, tests: Sequence[Test]) -> dict[TestName, float]:
+def ratios(sensor: Sensor, tests: Sequence[Test]) -> dict[AnyTestName, float]:
     """Each test's value over its limit, on the component that does worst. Empty without data."""
-    buffers, worst = _buffers(sensor).values(), dict[TestName, float]()
+    buffers, worst = _buffers(sensor).values(), dict[AnyTestName, float]()
     stop_s = -(-max((buffer.summed_ns for buffer in buffers), default=0) // NS)
     for buffer in buffers:
         total = np.zeros(PSA + len(buffer.limits.frequency_hz))

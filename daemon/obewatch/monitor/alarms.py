@@ -57,7 +57,7 @@ class Alarms:
         return [alarm for alarm in self._alarms.values() if alarm.kind == kind and alarm.active]
 
     def verdicts(self) -> list[Alarm]:
-        """The OBE verdicts that have not been reset."""
+        """The verdicts that have not been reset."""
         return [alarm for alarm in self._alarms.values() if alarm.kind.latches]
 
     def set(self, kind: AlarmKind, subject: str | None, text: str | None, **details: Any) -> None:
@@ -157,7 +157,8 @@ class Alarms:
 
     def _shelve(self, alarm: Alarm, action: Action, minutes: float | None) -> Alarm:
         if alarm.kind.latches:
-            raise Refused("an OBE verdict cannot be shelved; acknowledge it, then reset it")
+            level = "SSE" if alarm.kind == AlarmKind.SSE_EXCEEDED else "OBE"
+            raise Refused(f"an {level} verdict cannot be shelved; acknowledge it, then reset it")
         if alarm.kind == AlarmKind.SENSOR_BYPASSED:
             raise Refused("a bypass must stay in sight, so it cannot be shelved; acknowledge it")
         if minutes is None or not 0 < minutes <= MAX_SHELVE_MINUTES:

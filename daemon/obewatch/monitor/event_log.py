@@ -16,7 +16,7 @@ from obewatch.core.event_summary import EventSummary
 from obewatch.core.messages import EventDocument, Obe, Verdict
 from obewatch.core.times import to_datetime, to_ns
 from obewatch.core.units import NS
-from obewatch.engine.changes import Change, Closed, Exceeded, Late, Merged, Opened
+from obewatch.engine.changes import Change, Closed, Exceeded, Late, Merged, Opened, SseExceeded
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.event import Event
 from obewatch.engine.event.snapshot import Snapshot
@@ -32,6 +32,7 @@ class LoggedEvent:
     verdict: Verdict = "pending"
     exceeded_ns: int | None = None
     closed_samples: int | None = None  # how many samples it was closed on; None while it is open
+    sse_exceeded_ns: int | None = None
     advisory_raised: bool = False
     document: EventSummary | None = None
 
@@ -68,6 +69,10 @@ class EventLog:
             match change:
                 case Opened(event) if self.open(event):
                     undocumented[event] = None
+                case SseExceeded(event) if self._exceed_sse(
+                    event.id, event.trigger_ns, event.sse_exceeded_ns
+                ):
+                    undocumented[event] = None
                 case Closed(event, snapshot):
                     announced_ns = self._events[event.id].exceeded_ns or snapshot.announced_ns
                     snapshot = replace(snapshot, announced_ns=announced_ns)
@@ -95,6 +100,10 @@ class EventLog:
         event, rule = self._events[snapshot.event_id], self._engine.config.obe.rule
         if (exceeded_ns := snapshot.exceeded_ns(rule)) is not None:
             self._exceed(snapshot.event_id, snapshot.trigger_ns or 0, exceeded_ns)
+        snapshot = replace(
+            snapshot, sse_announced_ns=event.sse_exceeded_ns or snapshot.sse_announced_ns
+        )
+        self._exceed_sse(snapshot.event_id, snapshot.trigger_ns or 0, snapshot.sse.exceeded_ns)
         if event.closed_samples is not None and snapshot.samples <= event.closed_samples:
             return False
         verdict_alarms.closed(self._alarms, snapshot, event.verdict)
@@ -133,7 +142,9 @@ class EventLog:
         """Take in the ledger's events. What has been announced since the start stands."""
         for summary in stored:
             samples = None if summary.open else summary.samples
-            announced = LoggedEvent(summary.verdict, summary.exceeded_ns, samples)
+            announced = LoggedEvent(
+                summary.verdict, summary.exceeded_ns, samples, summary.sse_exceeded_ns
+            )
             event = self._events.setdefault(summary.id, announced)
             if event.document is None or summary.revision > event.document.revision:
                 event.document = summary
@@ -167,6 +178,15 @@ class EventLog:
             event.verdict, event.exceeded_ns, event.closed_samples = "exceeded", exceeded_ns, None
             verdict_alarms.exceeded(self._alarms, event_id, trigger_ns, exceeded_ns)
         return is_news
+
+    def _exceed_sse(self, event_id: str, trigger_ns: int, exceeded_ns: int | None) -> bool:
+        """Whether this is news."""
+        event = self._events[event_id]
+        if exceeded_ns is None or event.sse_exceeded_ns is not None:
+            return False
+        event.sse_exceeded_ns, event.closed_samples = exceeded_ns, None
+        verdict_alarms.sse_exceeded(self._alarms, event_id, trigger_ns, exceeded_ns)
+        return True
 
     def _queue(self, snapshot: Snapshot) -> None:
         self.unwritten.append(snapshot)

@@ -91,9 +91,9 @@ class HealthMonitor:
                     self._alarms.set(kind, alarm.subject, None)
 
     def enough_voters_heard(self) -> bool:
-        """Whether enough free-field sensors have been usable at some time since the start."""
-        heard = sum(s.votes and s.usable_at_s > 0 for s in self._engine.sensors.values())
-        return heard >= self._config.obe.votes_needed
+        """Whether enough sensors to decide have been usable at some time since the start."""
+        foundations = [s.usable_at_s > 0 for s in self._engine.sensors.values() if s.falls_back]
+        return self._free_field_heard() or (bool(foundations) and all(foundations))
 
     def report(self) -> Health:
         wall_ns = time.time_ns()
@@ -121,18 +121,7 @@ class HealthMonitor:
         }
         for name, reason in self.refusals().items():
             conditions[name] = _explained(conditions[name], reason)
-        needed = config.obe.votes_needed
-        if self.blind_reason or health.usable_voters(sensors.values(), config, now_s) < needed:
-            many = f"Fewer than {needed} free-field sensors are"
-            lack = "No free-field sensor is" if needed == 1 else many
-            text = f"{lack} usable: an earthquake now could not be judged"
-            if names := [s.id for s in sensors.values() if s.votes and s.bypasses.running]:
-                text += (
-                    f". Bypassed: {', '.join(names[:MAX_NAMED])}{', …' * (len(names) > MAX_NAMED)}"
-                )
-            self._alarms.set(AlarmKind.BLIND, None, self.blind_reason or text)
-        elif self.enough_voters_heard():
-            self._alarms.set(AlarmKind.BLIND, None, None)
+        self._check_blindness(now_s)
         if self._alarms.active(AlarmKind.BLIND):
             self.blind_s += now_s - max(self._examined_s, 0)
 
@@ -153,6 +142,36 @@ class HealthMonitor:
         if changed or now_s - self._sent_s >= HEALTH_EVERY_S:
             self._sent_s = now_s
             self._dispatcher.send(self.report())
+
+    def _check_blindness(self, now_s: float) -> None:
+        config, sensors = self._config, self._engine.sensors.values()
+        lacking = health.usable_voters(sensors, config, now_s) < config.obe.votes_needed
+        on_fallback = lacking and health.fallback_is_usable(sensors, config, now_s)
+        if self.blind_reason or (lacking and not on_fallback):
+            self._alarms.set(AlarmKind.BLIND, None, self.blind_reason or self._why_blind())
+        elif self.enough_voters_heard():
+            self._alarms.set(AlarmKind.BLIND, None, None)
+        if on_fallback and any(sensor.votes for sensor in sensors):
+            text = "Too few free-field sensors are usable, so the foundation sensors would decide"
+            self._alarms.set(AlarmKind.ON_FALLBACK, None, text)
+        elif lacking or self._free_field_heard():
+            self._alarms.set(AlarmKind.ON_FALLBACK, None, None)
+
+    def _why_blind(self) -> str:
+        needed, sensors = self._config.obe.votes_needed, self._engine.sensors.values()
+        many = f"Fewer than {needed} free-field sensors are"
+        lack = "No free-field sensor is" if needed == 1 else many
+        text = f"{lack} usable: an earthquake now could not be judged"
+        if self._config.obe.foundation_fallback:
+            too = "Not every foundation sensor is usable: an earthquake now could not be cleared"
+            text = f"{text}. {too}" if any(sensor.votes for sensor in sensors) else too
+        if names := [s.id for s in sensors if (s.votes or s.falls_back) and s.bypasses.running]:
+            text += f". Bypassed: {', '.join(names[:MAX_NAMED])}{', …' * (len(names) > MAX_NAMED)}"
+        return text
+
+    def _free_field_heard(self) -> bool:
+        heard = sum(s.votes and s.usable_at_s > 0 for s in self._engine.sensors.values())
+        return heard >= self._config.obe.votes_needed
 
     def _alarm_for(self, name: str, condition: Condition) -> None:
         problems = "; ".join(condition.problems(leaving_out="low_rate"))

@@ -10,6 +10,7 @@ from obewatch.core.calibration import Calibration
 from obewatch.core.messages import Bypass
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
+from obewatch.criteria.rules import RULES, SSE
 from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.snapshot import Snapshot
@@ -71,11 +72,18 @@ class Reviser:
         for event in self._engine.open_events:
             if event.start_s < window.stop_s and window.start_s < event.stop_s:
                 self._engine.refer_to_journal(event)  # it comes back here when it closes
-                if (proof_ns := snapshot.exceeded_ns(rule)) is not None:
-                    self._events.apply(self._engine.prove(event, proof_ns))
+                # These data end in mid-event, which is no reason to fall back on the foundations.
+                obe, sse = snapshot.in_free_field(RULES[rule]), snapshot.in_free_field(SSE)
+                if not snapshot.voters:
+                    obe, sse = snapshot.obe, snapshot.sse
+                if obe.exceeded_ns is not None:
+                    self._events.apply(self._engine.prove(event, obe.exceeded_ns))
+                if sse.exceeded_ns is not None:
+                    self._events.apply(self._engine.prove_sse(event, sse.exceeded_ns))
                 return
         flowing = time.monotonic() - self._events.late.added_s < self._config.health.stale_after_s
-        if flowing and snapshot.verdict(rule) == "indeterminate":
+        lacks_free_field = snapshot.obe.by == "foundation" and snapshot.voters
+        if flowing and (snapshot.verdict(rule) == "indeterminate" or lacks_free_field):
             self._events.late.retry(window.start_s, window.stop_s)  # the rest may be on its way
             await asyncio.sleep(1)
             return

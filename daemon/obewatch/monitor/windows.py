@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from obewatch.core.clock import now
 from obewatch.core.messages import Jma, Live, Origin, Traces
-from obewatch.core.settings.obe import TestName
+from obewatch.core.settings.obe import AnyTestName
 from obewatch.criteria.rules import Test
 from obewatch.engine import window
 from obewatch.engine.engine import Engine
@@ -32,7 +32,7 @@ class SlidingWindows:
             self._engine.shown(sensor_id), self._origin, now(), with_spectra=with_spectra
         )
 
-    def ratios(self, sensor_id: str, tests: Sequence[Test]) -> dict[TestName, float]:
+    def ratios(self, sensor_id: str, tests: Sequence[Test]) -> dict[AnyTestName, float]:
         return window.ratios(self._engine.shown(sensor_id), tests)
 
     def traces(self, sensor_id: str, points: int) -> Traces | None:

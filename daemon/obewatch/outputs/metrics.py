@@ -30,7 +30,8 @@ _MEASURES = ("pga_g", "cav_std_gs", "sa_avg_g", "spectrum_ratio", "arias_ms")
 CATALOGUE: dict[str, tuple[tuple[str, ...], str]] = {
     "obe_exceeded": ((), "1 while the OBE state is exceeded."),
     "obe_state": (("state",), "1 for the present OBE state, 0 for the others."),
-    "blind": ((), "1 while too few free-field sensors are usable, even under a latched verdict."),
+    "sse_exceeded": ((), "1 from when the SSE is exceeded until its alarm is reset."),
+    "blind": ((), "1 while too few deciding sensors are usable, even under a latched verdict."),
     "blind_seconds_total": ((), "Time blind, with the time spent down before this start."),
     "event_open": ((), "1 while an event is open."),
     "events": (("verdict",), "Stored events."),
@@ -129,6 +130,7 @@ def _state_figures(monitor: Monitor) -> Iterator[Figure]:
     yield "build_info", (__version__,), 1
     yield "obe_exceeded", (), obe.state == "exceeded"
     yield from (("obe_state", (state,), obe.state == state) for state in get_args(ObeStateName))
+    yield "sse_exceeded", (), bool(monitor.alarms.active(AlarmKind.SSE_EXCEEDED))
     yield "blind", (), obe.blind
     yield "blind_seconds_total", (), monitor.health.blind_s
     yield "storage_ok", (), not monitor.alarms.active(AlarmKind.STORAGE)

@@ -30,7 +30,7 @@ MAX_FILE_MB = 500
 
 # Only what bears on the result: no addresses, logins or paths of secrets.
 _LEFT_OUT: dict[str, Any] = dict.fromkeys(
-    Config.model_fields.keys() - {"obe", "events", "advisory", "health"}, True
+    Config.model_fields.keys() - {"obe", "sse", "events", "advisory", "health"}, True
 ) | {"site": {"data_dir", "procedure_url"}, "sensors": {"__all__": {"source"}}}
 
 

@@ -35,6 +35,7 @@ FORMAT = DatabaseFormat(
             sensor TEXT NOT NULL, since TEXT NOT NULL, document TEXT NOT NULL,
             PRIMARY KEY (sensor, since))
         """,
+        "ALTER TABLE events ADD COLUMN sse_exceeded_ns INTEGER",
     ],
     # A rollback journal leaves one file, which can be read even on a disk gone read-only.
     # Its removal is the commit, and only EXTRA syncs that: otherwise a power cut can undo it.
@@ -71,8 +72,8 @@ class Ledger(Database):
         self.write(
             "REPLACE INTO events VALUES (?1,"
             " (SELECT max(revision) FROM revisions WHERE event_id = ?1), ?3, ?, ?, ?, ?, ?, ?, ?,"
-            " ?3 IN ('exceeded', 'indeterminate')"
-            " OR EXISTS (SELECT 1 FROM events WHERE id = ?1 AND protected), datetime())",
+            " ?3 IN ('exceeded', 'indeterminate') OR ?11 IS NOT NULL"
+            " OR EXISTS (SELECT 1 FROM events WHERE id = ?1 AND protected), datetime(), ?11)",
             *EventSummary.of(document),
         )
 

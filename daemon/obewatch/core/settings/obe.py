@@ -10,6 +10,8 @@ from obewatch.core.settings.fields import Name, Positive, Section
 # criteria/rules.py defines each of these, and refuses to load if the two files disagree.
 RuleName = Literal["rg1.166", "epri", "pga-or-spectrum"]
 TestName = Literal["spectrum", "design", "average", "pga", "cav", "epri_cav"]
+SpectrumTestName = Literal["foundation", "sse_low", "sse_middle", "sse_high"]  # of no rule
+AnyTestName = Literal[TestName, SpectrumTestName]
 Acceleration = Annotated[float, Field(gt=0, le=10)]
 
 
@@ -53,6 +55,7 @@ class ObeSettings(Section):
     design_pga_g: Annotated[float, Field(gt=0, le=2)]
     design_spectrum: SpectrumTable | None = None
     votes_needed: Annotated[int, Field(ge=1)] = 1
+    foundation_fallback: bool = False
     cav_gate_g: Acceleration = 0.025
     decision_deadline_h: Annotated[float, Field(gt=0, le=720)] = 4.0
     rg1166: Rg1166 = Rg1166()
@@ -62,6 +65,20 @@ class ObeSettings(Section):
     def highest_trigger_g(self) -> float:
         """With a higher trigger on a free-field sensor, significant shaking could open no event."""
         return min(self.cav_gate_g, self.design_pga_g / 4)
+
+
+class SseSettings(Section):
+    design_pga_g: Annotated[float, Field(gt=0, le=4)] | None = None
+    design_spectrum: SpectrumTable | None = None
+
+    @model_validator(mode="after")
+    def _has_a_spectrum(self) -> Self:
+        if not (self.design_pga_g or self.design_spectrum):
+            raise ValueError(
+                "design_pga_g: missing; give the SSE's design_pga_g or design_spectrum, or remove "
+                "the section"
+            )
+        return self
 
 
 class Advisory(Section):

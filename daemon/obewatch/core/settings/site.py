@@ -11,7 +11,7 @@ from obewatch.core.language import Language
 from obewatch.core.settings.connections import Modbus, Mqtt, Source
 from obewatch.core.settings.fields import Location, Name, Positive, Section, WebAddress
 from obewatch.core.settings.http import Http
-from obewatch.core.settings.obe import Advisory, Events, ObeSettings, SpectrumTable
+from obewatch.core.settings.obe import Advisory, Events, ObeSettings, SpectrumTable, SseSettings
 from obewatch.core.settings.paging import Paging
 
 MAX_SENSORS = 2000
@@ -99,6 +99,7 @@ class Log(Section):
 class Config(Section):
     site: Site
     obe: ObeSettings
+    sse: SseSettings | None = None
     events: Events = Events()
     advisory: Advisory = Advisory()
     health: HealthSettings = HealthSettings()
@@ -123,10 +124,12 @@ class Config(Section):
                 choices = ", ".join(f'"{name}"' for name in names) or "none is listed"
                 raise ValueError(f"sensors[{number}].source: name one of the sources ({choices})")
         voters = sum(sensor.role == "free-field" for sensor in self.sensors)
-        if self.sensors and voters < self.obe.votes_needed:
+        fallback = self.obe.foundation_fallback
+        if self.sensors and voters < self.obe.votes_needed and (voters or not fallback):
             raise ValueError(
                 f"obe.votes_needed: {self.obe.votes_needed} needed, but {voters} free-field "
                 "sensors can vote; lower it or add free-field sensors"
+                + ("" if voters else ", or set foundation_fallback = true")
             )
         if self.modbus and self.modbus.listen == self.http.listen and self.http.listen[-2:] != ":0":
             raise ValueError("modbus.listen: http.listen has this address; choose another port")
@@ -134,7 +137,7 @@ class Config(Section):
         triggers_g = {"events": self.events.trigger_g} | {
             f"sensors[{number}]": sensor.trigger_g
             for number, sensor in enumerate(self.sensors, 1)
-            if sensor.trigger_g and sensor.role == "free-field"
+            if sensor.trigger_g and self.may_decide(sensor)
         }
         for section, trigger_g in triggers_g.items():
             if trigger_g > ceiling:
@@ -143,6 +146,30 @@ class Config(Section):
                     f"{ceiling:g} or less (the CAV gate, and a quarter of the design PGA)"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _check_fallback(self) -> Self:
+        if not (self.obe.foundation_fallback and self.sensors):
+            return self
+        if not any(sensor.role == "foundation" for sensor in self.sensors):
+            raise ValueError(
+                'obe.foundation_fallback: no sensor has role = "foundation"; give one that role, '
+                "or remove this key"
+            )
+        for number, sensor in enumerate(self.sensors, 1):
+            if sensor.role == "foundation" and not (sensor.design_pga_g or sensor.design_spectrum):
+                raise ValueError(
+                    f"sensors[{number}].design_pga_g: missing; with obe.foundation_fallback, give "
+                    f"{sensor.id} its own design_pga_g or design_spectrum"
+                )
+        return self
+
+    def falls_back_on(self, sensor: SensorSettings) -> bool:
+        """Whether the sensor decides when the free-field sensors cannot."""
+        return self.obe.foundation_fallback and sensor.role == "foundation"
+
+    def may_decide(self, sensor: SensorSettings) -> bool:
+        return sensor.role == "free-field" or self.falls_back_on(sensor)
 
     def sensors_on(self, source: Source) -> list[SensorSettings]:
         return [sensor for sensor in self.sensors if sensor.source in (None, source.name)]

@@ -19,6 +19,7 @@ from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import NEVER, BufferArrays, Records
 from obewatch.engine.channel.vibration import cav_bound_gs
 from obewatch.engine.evidence import Motion
+from obewatch.measures.compiled import Floats
 from obewatch.measures.oscillators import CHANGE, LANES, PEAK, RESPONSE, make_bank
 from obewatch.measures.spectrum import MIN_STEP_RATE_HZ
 from obewatch.measures.upsampling import factor_for, sinc_taps
@@ -26,6 +27,7 @@ from obewatch.measures.upsampling import factor_for, sinc_taps
 # The upsampler is flat to 10 Hz at 40 sps, yet makes the spectrum trail by only this many samples.
 UPSAMPLER_REACH, _KAISER_BETA = 8, 6.0
 _CLIP_SHARE = 0.98  # of full scale, since a sensor may saturate just short of its rating
+_RING_CYCLES = 16  # after shaking, an oscillator falls to under 1 % in this many cycles
 _NO_SAMPLES = Segment(np.zeros(0), 1.0, 0, 1.0)
 
 
@@ -196,8 +198,23 @@ class ChannelBuffer:
     def fold(self, total: Total, start_s: int, stop_s: int) -> int:
         return seconds.fold(self.arrays, self.limits.table, total, start_s, stop_s)
 
-    def first_failure(self, test: Test, before: Total, start_s: int, stop_s: int) -> int:
-        table, index = self.limits.table, TESTS.index(test)
+    def vibration_spectrum_g(self, start_s: int, stop_s: int) -> Floats | None:
+        """What steady vibration alone gave in these seconds, or None if they have none."""
+        first, stop = (ring.row_from(self.arrays, second) for second in (start_s, stop_s))
+        at = np.arange(first, stop) % len(self.arrays.rows)
+        if not (vibrating := self.arrays.rows["vibration_g"][at] > 0).any():
+            return None
+        if self.arrays.settings[0].whole_file and not vibrating[[0, -1]].any():
+            return None  # In a file, a tone that comes and goes is a test signal.
+        second, loud = self.arrays.rows["second"][at], self.arrays.rows["loud_ns"][at] != NEVER
+        calm_s = second - np.maximum.accumulate(np.where(loud, second, -np.inf)) - 1
+        alone = vibrating[:, None] & (calm_s[:, None] * self.limits.frequency_hz > _RING_CYCLES)
+        return np.asarray(np.where(alone, self.arrays.psa_g[at], 0).max(axis=0), float)
+
+    def first_failure(
+        self, test: Test, before: Total, start_s: int, stop_s: int, limits: Limits | None = None
+    ) -> int:
+        table, index = (limits or self.limits).table, TESTS.index(test)
         return seconds.first_failure(self.arrays, table, index, before, start_s, stop_s)
 
     def rows(self, start_s: int, stop_s: int, *, summed: bool = True) -> Records:

@@ -29,11 +29,14 @@ def closing_measures(
 ) -> dict[str, Any]:
     """Return fields of a `Component`. Missing samples count as zero acceleration."""
     samples, rate_hz = np.nan_to_num(motion.acceleration_g), motion.rate_hz
-    frequency_hz = np.union1d(standard_frequencies(rate_hz).round(9), limits.frequency_hz.round(9))
+    standard_hz = standard_frequencies(rate_hz).round(9)
+    shown = limits.frequency_hz <= max(standard_hz[-1], 10)
+    judged_hz = limits.frequency_hz[shown].round(9)
+    frequency_hz = np.union1d(standard_hz, judged_hz)
     psa_g = response_spectrum(samples, rate_hz, frequency_hz)
     if not np.isnan(motion.acceleration_g).any():
         # Use the very values that were judged, so that no plot contradicts the check beside it.
-        psa_g[np.searchsorted(frequency_hz, limits.frequency_hz.round(9))] = judged_g
+        psa_g[np.searchsorted(frequency_hz, judged_hz)] = judged_g[shown]
     fourier_hz, amplitude_cms = fourier_spectrum(samples, rate_hz)
     duration_s, rms_g = strong_motion(samples, rate_hz) or (None, None)
     return {

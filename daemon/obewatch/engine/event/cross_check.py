@@ -24,8 +24,7 @@ from obewatch.core.messages import Fault
 from obewatch.core.packet import code_of
 from obewatch.core.times import clock
 from obewatch.core.units import NS
-from obewatch.criteria.rules import DESIGN_PGA, RULES
-from obewatch.criteria.voting import votes
+from obewatch.criteria.rules import DESIGN_PGA, RULES, SSE, Criterion
 from obewatch.engine.channel.state import CLIPPED, FROZEN, NEVER, PGA, SPIKE, STEP, STUCK
 from obewatch.engine.event.axes import SignalFault, SuspectSignal
 from obewatch.engine.event.completeness import DataProblem
@@ -70,17 +69,21 @@ class Finding:
     suspicions: Sequence[Suspicion] = ()
     excused_s: frozenset[int] = frozenset()  # seconds of a fault in which the ground was still
     altered: bool = False  # whether any of what it measured is disregarded
+    trusted_for_sse: Sequence[ComponentResult] = ()
 
 
 def cross_check(site: Sequence[SensorRecord], mode: Mode, *, closing: bool) -> list[Finding]:
-    findings = [_weigh_signals(record, site, mode) for record in site]
+    findings = [
+        replace(_weigh_signals(each, site, mode), trusted_for_sse=_for_sse(each, site, mode))
+        for each in site
+    ]
     if not closing:
         return findings
     least_ratio = min(standing.times_louder for standing in STANDING.values())
     quiet_g = max((spectral_level_g(each.components) for each in site), default=0) / least_ratio
     for n, (record, finding) in enumerate(zip(site, findings, strict=True)):
         found, too_quiet = [*_dead_axes(record, finding, site, mode)], None
-        if mode == "on" and votes(record.settings.role) and record.loud_s:
+        if mode == "on" and record.config.may_decide(record.settings) and record.loud_s:
             level_g = spectral_level_g(finding.components)
             too_quiet = _too_quiet(record, level_g, site) if level_g < quiet_g else None
         found = [*finding.suspicions, *found, *filter(None, [too_quiet])]
@@ -88,12 +91,24 @@ def cross_check(site: Sequence[SensorRecord], mode: Mode, *, closing: bool) -> l
     return findings
 
 
-def checked_proof_ns(record: SensorRecord, witnesses: Sequence[SensorRecord]) -> int | None:
-    """When the sensor exceeded the deciding rule, on what may be believed of its data so far."""
-    believed = _believed(record, record.signals, witnesses)
+def checked_proof_ns(
+    record: SensorRecord, witnesses: Sequence[SensorRecord], criterion: Criterion
+) -> int | None:
+    """When the sensor exceeded the criterion, on what may be believed of its data so far."""
+    believed = _believed(record, record.signals, witnesses, criterion)
     if not believed and not record.shaking_g:  # A fault may go on for hours, so this must be cheap.
         return None
-    return proof_ns(_judged(record, record.signals, believed)[0], record.config)
+    return proof_ns(_judged(record, record.signals, believed, criterion)[0], criterion)
+
+
+def _for_sse(
+    record: SensorRecord, site: Sequence[SensorRecord], mode: Mode
+) -> Sequence[ComponentResult]:
+    """The SSE's signals are weighed apart, so that nothing about it can reach the OBE verdict."""
+    if mode != "on" or proof_ns(record.components, SSE) is None:
+        return record.components
+    believed = _believed(record, record.signals, witnesses_of(record, site), SSE)
+    return _judged(record, record.signals, believed, SSE)[0]
 
 
 class _Belief(NamedTuple):
@@ -102,10 +117,13 @@ class _Belief(NamedTuple):
 
 
 def _believed(
-    record: SensorRecord, signals: Sequence[SuspectSignal], witnesses: Sequence[SensorRecord]
+    record: SensorRecord,
+    signals: Sequence[SuspectSignal],
+    witnesses: Sequence[SensorRecord],
+    rule: Criterion,
 ) -> dict[SuspectSignal, _Belief]:
     """The signals that a witness bears out, in whole or in part."""
-    believed, rule = dict[SuspectSignal, _Belief](), RULES[record.config.obe.rule]
+    believed = dict[SuspectSignal, _Belief]()
     for signal in signals:
         for witness in witnesses:
             shaking_g = np.cumsum([witness.shaking_g.get(s, 0) for s in signal.seconds])
@@ -127,10 +145,11 @@ def _judged(
     record: SensorRecord,
     signals: Sequence[SuspectSignal],
     believed: Mapping[SuspectSignal, _Belief],
+    criterion: Criterion,
 ) -> tuple[Sequence[ComponentResult], Mapping[SuspectSignal, _Belief]]:
     """The components to judge, and the beliefs behind them. A proof that needs none has none."""
     sound = _without(record, signals, {})
-    if not believed or proof_ns(sound, record.config) is not None:
+    if not believed or proof_ns(sound, criterion) is not None:
         return sound, {}
     return _without(record, signals, believed), believed
 
@@ -153,9 +172,10 @@ def _telling(record: SensorRecord) -> Sequence[SuspectSignal]:
     flagged = {
         c.id for c in measured if c.rows is not None and (c.rows["flags"] & _SAMPLE_FAULTS).any()
     }
-    if not (flagged or any(each.failed for each in measured)) or not record.signals:
+    failed = any(each.failed.keys() - SSE.tests for each in measured)
+    if not (flagged or failed) or not record.signals:
         return []
-    for rule in RULES.values():
+    for rule in (*RULES.values(), record.criterion):
         if len({rule.proven_at(c.failed for c in each) for each in (measured, record.sound)}) > 1:
             return record.signals
     pga_g = min(float(each.limits.by_test[DESIGN_PGA]) for each in measured if each.limits)
@@ -176,8 +196,9 @@ def _weigh_signals(record: SensorRecord, site: Sequence[SensorRecord], mode: Mod
         outcome = "It is counted all the same, since no site file names a sensor to check it"
         return Finding(measured, measured, _suspicions(dict.fromkeys(signals, (outcome, False))))
 
-    witnesses = witnesses_of(record, site)
-    trusted, believed = _judged(record, signals, _believed(record, signals, witnesses))
+    witnesses, criterion = witnesses_of(record, site), record.criterion
+    borne_out = _believed(record, signals, witnesses, criterion)
+    trusted, believed = _judged(record, signals, borne_out, criterion)
     shaken_s = set().union(*(each.near_shaking_s for each in witnesses))
     still_s = set().union(*(each.watched_s for each in witnesses)) - shaken_s
     outcomes: dict[SuspectSignal, tuple[str, bool]] = {}
@@ -193,7 +214,7 @@ def _weigh_signals(record: SensorRecord, site: Sequence[SensorRecord], mode: Mod
             outcomes[signal] = "It is disregarded, and hides the shaking of that time", True
         else:
             # One axis that builds up alone may be all that is left of an earthquake.
-            serious = signal.built_up or proof_ns(measured, record.config) is not None
+            serious = signal.built_up or proof_ns(measured, criterion) is not None
             outcomes[signal] = "No other sensor can tell whether the ground moved", serious
             in_doubt.append(signal)
     shown = trusted
@@ -276,7 +297,7 @@ def _too_quiet(
     record: SensorRecord, level_g: float, site: Sequence[SensorRecord]
 ) -> Suspicion | None:
     """The site is at least evenly split against the voter, and shook enough to matter."""
-    witnesses, rule = witnesses_of(record, site), RULES[record.config.obe.rule]
+    witnesses, rule = witnesses_of(record, site), record.criterion
     levels_g = {each: spectral_level_g(each.sound) for each in witnesses}
     louder = [w for w in witnesses if levels_g[w] > w.standing.times_louder * level_g]
     strong = [w for w in louder if w.would_exceed(record.settings, rule, MATTERS_GAIN)]

@@ -1,8 +1,8 @@
 """From a snapshot to the event document. This touches no live state, so any thread may do it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from obewatch.core.messages import (
     RuleResult,
     SensorResult,
     Spectrum,
+    SseBand,
+    SseResult,
     Verdict,
     rounded,
 )
@@ -25,8 +27,18 @@ from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
-from obewatch.criteria.rules import EPRI_AVERAGE, RG1166_SPECTRUM, RULES, TESTS, Test
-from obewatch.criteria.voting import vote, votes
+from obewatch.criteria.rules import (
+    EPRI_AVERAGE,
+    FALLBACK,
+    RG1166_SPECTRUM,
+    RULE_TESTS,
+    RULES,
+    SSE,
+    SSE_HIGH,
+    Criterion,
+    Test,
+)
+from obewatch.criteria.voting import foundations_vote, vote, votes
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.state import CAV, ENERGY, PGA, PSA
 from obewatch.engine.event import closing, reasons
@@ -45,7 +57,8 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
     config, window, rule = snapshot.config, snapshot.window, snapshot.config.obe.rule
     sensors = [_sensor(s, config, s.settings.id in spectra_of) for s in snapshot.sensors]
     voters = [sensor for sensor in sensors if votes(sensor.role)]
-    verdict, needed = snapshot.verdict(rule), config.obe.votes_needed
+    (verdict, exceeded_ns, decided_by), needed = snapshot.obe, config.obe.votes_needed
+    deciders = [sensor for sensor in sensors if sensor.role == decided_by]
     return EventDocument(
         site=config.site.name,
         event_id=snapshot.event_id,
@@ -53,19 +66,21 @@ def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocum
         open=window.open,
         rule=rule,
         verdict=verdict,
-        exceeded_at=_moment(snapshot.exceeded_ns(rule)),
+        exceeded_at=_moment(exceeded_ns),
         reasons=[
             *(
                 map(reasons.interruption, snapshot.interrupted)
                 if verdict == "indeterminate"
                 else ()
             ),
-            *reasons.event_reasons(verdict, sensors, needed, snapshot.cut_short),
+            *reasons.event_reasons(verdict, sensors, needed, snapshot.cut_short, decided_by),
         ],
         rules={each: snapshot.verdict(each) for each in RULES},
+        decided_by=decided_by,
+        sse=_sse(snapshot, sensors) if config.sse else None,
         borderline=any(sensor.borderline for sensor in voters),
         sensors_disagree={"exceeded", "not_exceeded"} <= {sensor.verdict for sensor in voters},
-        advisories=[f"{sensor.id}: {text}" for sensor in voters for text in sensor.advisories],
+        advisories=[f"{sensor.id}: {text}" for sensor in deciders for text in sensor.advisories],
         triggered_at=_moment(snapshot.trigger_ns),
         shaking_until=_moment(
             (shaking_s[-1] + 1) * NS if len(shaking_s := window.shaking_s) else None
@@ -91,7 +106,7 @@ def live_measures(limits: Limits, total: Total, *, with_spectrum: bool) -> dict[
         "arias_ms": ARIAS_MS_PER_G2S * float(total[ENERGY]),
     }
     if with_spectrum:
-        frequency_hz, psa_g = rounded(limits.frequency_hz), rounded(total[PSA:])
+        frequency_hz, psa_g = (rounded(a[limits.grid]) for a in (limits.frequency_hz, total[PSA:]))
         measures["spectrum"] = Spectrum(frequency_hz=frequency_hz, psa_g=psa_g)
     return measures
 
@@ -116,15 +131,17 @@ def _moment(time_ns: int | None) -> datetime | None:
 def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> SensorResult:
     rule, components, settings = config.obe.rule, sensor.components, sensor.settings
     described = [_component(sensor, each, config, with_spectra) for each in components]
-    comparisons = {test: _comparison(test, components, sensor.complete) for test in TESTS}
+    comparisons = {test: _comparison(test, components, sensor.complete) for test in RULE_TESTS}
     rules = {
         name: RuleResult(
-            verdict=sensor.verdict(name),
-            exceeded_at=_moment(sensor.exceeded_ns(name)),
+            verdict=sensor.verdict(each),
+            exceeded_at=_moment(sensor.exceeded_ns(each)),
             comparisons=[comparisons[test] for test in each.tests],
         )
         for name, each in RULES.items()
     }
+    fallback = _spectrum_only(sensor, FALLBACK) if config.falls_back_on(settings) else None
+    own = fallback or rules[rule]
     if sensor.window.open:
         jma = describe_jma(sensor.a0_gal, sum(bool(each.samples) for each in components))
         fourier = None
@@ -134,23 +151,24 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
 
     cav = comparisons[RULES[rule].cav_test]
     spectral = [comparisons[test].result for test in RULES[rule].spectrum_check]
+    spectral = [each.result for each in fallback.comparisons] if fallback else spectral
     # The range is of all the motion, so it says nothing where steady vibration was left out.
     exact = [c for c, own in zip(described, components, strict=True) if own.cav_bound_gs is None]
     ranges = [each.cav_range_gs for each in exact if each.cav_range_gs]
     low_gs, high_gs = np.max(ranges, axis=0) if ranges else (0, 0)
-    borderline = bool(cav.limit and low_gs <= cav.limit < high_gs)
+    borderline = bool(not fallback and cav.limit and low_gs <= cav.limit < high_gs)
 
     problems = sensor.all_problems
     texts = [each.text for each in problems if each.incomplete]
-    measured = [*reasons.rule_reasons(rule, rules[rule].comparisons)]
-    texts = texts + measured if rules[rule].verdict == "indeterminate" else measured + texts
+    measured = [*reasons.rule_reasons(FALLBACK if fallback else RULES[rule], own.comparisons)]
+    texts = texts + measured if own.verdict == "indeterminate" else measured + texts
     if borderline:
         texts.append(f"Borderline: CAV is {low_gs:.3g} to {high_gs:.3g} g·s as its windows shift")
     return SensorResult(
         id=settings.id,
         role=settings.role,
-        verdict=rules[rule].verdict,
-        exceeded_at=rules[rule].exceeded_at,
+        verdict=own.verdict,
+        exceeded_at=own.exceeded_at,
         spectrum_check="exceeded" if "exceeded" in spectral else spectral[0],
         cav_check=cav.result,
         complete=sensor.complete,
@@ -158,6 +176,8 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
         reasons=texts + [each.text for each in problems if not each.incomplete],
         advisories=[*reasons.advisories(config.advisory, jma, described)],
         rules=rules,
+        fallback=fallback,
+        sse=_spectrum_only(sensor, SSE) if config.sse and config.may_decide(settings) else None,
         jma=jma,
         fourier_intensity=fourier,
         bypasses=[span.bypass for span in sensor.bypasses],
@@ -167,13 +187,57 @@ def _sensor(sensor: SensorSnapshot, config: Config, with_spectra: bool) -> Senso
     )
 
 
+def _spectrum_only(sensor: SensorSnapshot, criterion: Criterion) -> RuleResult:
+    """A band is exceeded only where that is proven, and is left out if it has no limit."""
+    comparisons, limits = [], [each.limits for each in sensor.components if each.limits]
+    for test in (t for t in criterion.tests if all(each.applies(t) for each in limits)):
+        comparison = _comparison(test, sensor.trusted(criterion), complete=False)
+        if comparison.result != "exceeded":
+            complete = sensor.complete and not (test is SSE_HIGH and sensor.too_slow_for_sse)
+            comparison = _comparison(test, sensor.components, complete)
+            if comparison.result == "exceeded":
+                comparison.result, comparison.exceeded_at = "unknown", None
+        comparisons.append(comparison)
+    return RuleResult(
+        verdict=sensor.verdict(criterion),
+        exceeded_at=_moment(sensor.exceeded_ns(criterion)),
+        comparisons=comparisons,
+    )
+
+
+def _sse(snapshot: Snapshot, sensors: Sequence[SensorResult]) -> SseResult:
+    verdict, exceeded_ns, decided_by = snapshot.sse
+    texts = [*reasons.sse_reasons(verdict, [s for s in sensors if s.role == decided_by])]
+    if verdict == "indeterminate":
+        texts = [*_sse_lacks(snapshot)][: reasons.MAX_SENSORS_QUOTED] + texts
+    return SseResult(
+        verdict=verdict,
+        exceeded_at=_moment(exceeded_ns),
+        bands=[cast(SseBand, band) for band in snapshot.sse_bands],
+        decided_by=decided_by,
+        reasons=texts,
+    )
+
+
+def _sse_lacks(snapshot: Snapshot) -> Iterator[str]:
+    if snapshot.cut_short:
+        yield "The shaking outlasted the longest event"
+    yield from map(reasons.interruption, snapshot.interrupted)
+    for sensor in snapshot.voters + snapshot.foundations:
+        name = sensor.settings.id
+        yield from (f"{name}: {each.text}" for each in sensor.all_problems if each.incomplete)
+        if slow := sensor.too_slow_for_sse:
+            yield f"{name}: {slow[0].rate_hz:g} samples a second are too few to clear the SSE"
+
+
 def _as_recorded(sensor: SensorSnapshot, config: Config) -> AsRecorded | None:
     """So that an engineer can overrule the glitch detector and the cross-checks."""
     altered = sensor.finding.altered or any(each.recorded for each in sensor.measured)
     if sensor.window.open or not altered:
         return None
     components = [remeasured(c, c.recorded, config) if c.recorded else c for c in sensor.measured]
-    exceeded_ns = RULES[config.obe.rule].proven_at(each.failed for each in components)
+    criterion = FALLBACK if config.falls_back_on(sensor.settings) else RULES[config.obe.rule]
+    exceeded_ns = criterion.proven_at(each.failed for each in components)
     lacking = any(p.incomplete and p.fault not in _JUDGEMENTS for p in sensor.all_problems)
     unproven: Verdict = "indeterminate" if lacking else "not_exceeded"
     return AsRecorded(
@@ -194,7 +258,10 @@ def _as_recorded(sensor: SensorSnapshot, config: Config) -> AsRecorded | None:
 def _verdict_as_recorded(sensors: Sequence[SensorResult], needed: int) -> Verdict | None:
     if not any(sensor.as_recorded for sensor in sensors):
         return None
-    return vote([(s.as_recorded or s).verdict for s in sensors if votes(s.role)], needed)
+    verdict = vote([(s.as_recorded or s).verdict for s in sensors if votes(s.role)], needed)
+    if verdict != "indeterminate":
+        return verdict
+    return foundations_vote([(s.as_recorded or s).verdict for s in sensors if s.fallback])
 
 
 def _component(

@@ -9,6 +9,7 @@ from obewatch.core.event_summary import EventSummary
 from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
+from obewatch.criteria.rules import FALLBACK, RULES, SSE
 from obewatch.engine.channel.buffer import Progress
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import ALLOWANCE_NS
@@ -46,6 +47,7 @@ class Event:
         self.trigger_ns, self.stop_s = trigger_ns, stop_s
         self.start_s = self.trigger_s - config.events.pre_event_s
         self.exceeded_ns: int | None = None
+        self.sse_exceeded_ns: int | None = None
         self.a0_gal: dict[str, float] = {}
         self.timers = EventTimers(config, now_s)
         self.cut_short = False  # The shaking ran on past the event's end.
@@ -53,13 +55,19 @@ class Event:
         self._window_changed = False
         self._state: EventState = "open"
         self._totals: dict[str, ChannelTotals] = {}  # by channel
-        self.proofs = Proofs(self)
+        self.proofs = Proofs(self, RULES[config.obe.rule], _votes)
+        # The engine weighs these only when it needs them, so that they delay no free-field proof.
+        self.fallback_proofs = Proofs(self, FALLBACK, _falls_back)
+        self.sse_proofs = Proofs(self, SSE, _votes)
+        self.sse_fallback_proofs = Proofs(self, SSE, _falls_back)
+        self._other_proofs = [self.fallback_proofs] * config.obe.foundation_fallback
+        self._other_proofs += [self.sse_proofs, self.sse_fallback_proofs] * bool(config.sse)
 
     @classmethod
     def restored(cls, config: Config, summary: EventSummary) -> "Event":
         event = cls(config, summary.trigger_ns, summary.stop_s)
         event.id, event.start_s = summary.id, summary.start_s
-        event.exceeded_ns = summary.exceeded_ns
+        event.exceeded_ns, event.sse_exceeded_ns = summary.exceeded_ns, summary.sse_exceeded_ns
         if not summary.open:
             event.step("close")
         return event
@@ -84,7 +92,8 @@ class Event:
         self._state = next_state(self._state, step)
         if step == "close":
             self._totals.clear()
-            self.proofs.forget_records()
+            for proofs in (self.proofs, *self._other_proofs):
+                proofs.forget_records()
         elif step == "reopen":
             self._window_changed = True
             self.timers.reopened()
@@ -97,6 +106,12 @@ class Event:
         if exceeded_ns is None or self.exceeded_ns is not None:
             return False
         self.exceeded_ns = exceeded_ns
+        return True
+
+    def prove_sse(self, exceeded_ns: int | None) -> bool:
+        if exceeded_ns is None or self.sse_exceeded_ns is not None:
+            return False
+        self.sse_exceeded_ns = exceeded_ns
         return True
 
     def extend(self, trigger_ns: int, stop_s: int) -> None:
@@ -141,11 +156,12 @@ class Event:
     ) -> bool:
         """Take in the channel's new data. Returns True if they are the first to exceed the OBE."""
         failed_anew = self.totals(channel).update(self.start_s, self.stop_s)
+        for proofs in self._other_proofs:
+            proofs.note(sensor, news, failed_anew=failed_anew)
         if self.exceeded_ns is not None or not (failed_anew or self.proofs.in_doubt):
             return False
-        if failed_anew or news is None or self.proofs.could_turn_on(news):
-            self.proofs.weigh(sensor, site, failed_anew=failed_anew)
-        return self.prove(kth_earliest(self.proofs.times_ns(), self.config.obe.votes_needed))
+        self.proofs.note(sensor, news, failed_anew=failed_anew)
+        return self.prove(kth_earliest(self.proofs.times_ns(site), self.config.obe.votes_needed))
 
     def snapshot(
         self,
@@ -193,6 +209,7 @@ class Event:
             # A fault that outlasts an event hides no part of an earthquake.
             (self.cut_short or self.continues_previous) and len(window.shaking_s) > 0,
             self.exceeded_ns,
+            self.sse_exceeded_ns,
         )
 
     def record(self, sensor: Sensor, *, closing: bool = False) -> SensorRecord:
@@ -208,6 +225,14 @@ class Event:
         missing = sensor.missing(self.start_s * NS)
         results += [ComponentResult(name, vertical) for name, vertical in missing.items()]
         return sorted(results, key=lambda each: each.id)
+
+
+def _votes(sensor: Sensor) -> bool:
+    return sensor.votes
+
+
+def _falls_back(sensor: Sensor) -> bool:
+    return sensor.falls_back
 
 
 def _rows(by_sensor: Iterable[Sequence[ComponentResult]]) -> Iterator[Records]:

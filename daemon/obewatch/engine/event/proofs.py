@@ -1,11 +1,11 @@
 """When each voter proved an open event exceeded, and which voters' proofs are still in doubt."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
-from obewatch.criteria.rules import RULES
+from obewatch.criteria.rules import Criterion
 from obewatch.engine.channel.buffer import Progress
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.state import NEVER
@@ -31,27 +31,51 @@ class OpenEvent(Protocol):
 
 
 class Proofs:
-    def __init__(self, event: OpenEvent) -> None:
+    """Of one criterion, by the sensors for which `votes` holds."""
+
+    def __init__(
+        self, event: OpenEvent, criterion: Criterion, votes: Callable[[Sensor], bool]
+    ) -> None:
         self.in_doubt: dict[str, SensorRecord] = {}  # voters whose proof rests on a suspect signal
-        self._event = event
+        self._event, self._criterion, self._votes = event, criterion, votes
+        self._unweighed: dict[Sensor, bool] = {}  # and whether each has failed a test anew
         self._times_ns: dict[str, int] = {}
         self._witnesses: dict[str, SensorRecord] = {}  # those that shook, while any is in doubt
         self._last_loud_s = -NEVER  # of any voter in doubt
 
-    def times_ns(self) -> list[int]:
+    @property
+    def begun(self) -> bool:
+        """Whether there is any proof, or anything to weigh."""
+        return bool(self._times_ns or self._unweighed)
+
+    def note(self, sensor: Sensor, news: Progress | None, *, failed_anew: bool) -> None:
+        """Remember that a sensor has new data, if they could matter. This costs next to nothing."""
+        if self.in_doubt:
+            matters = failed_anew or news is None or self._could_turn_on(news)
+        else:
+            matters = failed_anew and self._votes(sensor)
+        if matters:
+            self._unweighed[sensor] = failed_anew or self._unweighed.get(sensor, False)
+
+    def times_ns(self, site: Sequence[Sensor]) -> list[int]:
+        """Weigh what has been noted, and give the time of each voter's proof."""
+        while self._unweighed:
+            sensor, failed_anew = self._unweighed.popitem()
+            self._weigh(sensor, site, failed_anew=failed_anew)
         return [*self._times_ns.values()]
 
     def forget_records(self) -> None:
         self.in_doubt.clear()
+        self._unweighed.clear()
         self._witnesses.clear()
 
-    def could_turn_on(self, news: Progress) -> bool:
+    def _could_turn_on(self, news: Progress) -> bool:
         """Quiet samples from after a doubted signal can change nothing."""
         return news.loud_ns != NEVER or news.from_s <= self._last_loud_s
 
-    def weigh(self, sensor: Sensor, site: Sequence[Sensor], *, failed_anew: bool) -> None:
+    def _weigh(self, sensor: Sensor, site: Sequence[Sensor], *, failed_anew: bool) -> None:
         """Take in a sensor's new data, both as a voter's and as a witness's."""
-        if sensor.votes and (failed_anew or sensor.id in self.in_doubt):
+        if self._votes(sensor) and (failed_anew or sensor.id in self.in_doubt):
             self._weigh_voter(sensor, site)
         if self.in_doubt.keys() - {sensor.id} and self._hear(sensor):
             for voter in list(self.in_doubt.values()):
@@ -62,7 +86,7 @@ class Proofs:
     def _weigh_voter(self, sensor: Sensor, site: Sequence[Sensor]) -> None:
         event, channels = self._event, sensor.channels.values()
         totals = [event.totals(channel) for channel in channels]
-        if (time_ns := RULES[event.config.obe.rule].proven_at(t.failed for t in totals)) is None:
+        if (time_ns := self._criterion.proven_at(t.failed for t in totals)) is None:
             return
         if sensor.id not in self.in_doubt:
             span = min(event.trigger_s, time_ns // NS), time_ns
@@ -86,7 +110,8 @@ class Proofs:
 
     def _check(self, voter: SensorRecord) -> None:
         name = voter.settings.id
-        time_ns = checked_proof_ns(voter, witnesses_of(voter, self._witnesses.values()))
+        witnesses = witnesses_of(voter, self._witnesses.values())
+        time_ns = checked_proof_ns(voter, witnesses, self._criterion)
         # An event that begins in mid-signal cannot show how that began, so it needs every axis.
         if time_ns is None or (self._event.continues_previous and not voter.reaches(time_ns)):
             self.in_doubt[name] = voter

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from obewatch.core.event_summary import EventSummary
-from obewatch.core.messages import Verdict
+from obewatch.core.messages import DecidingRole, Verdict
 from obewatch.core.settings.obe import RuleName
 from obewatch.core.settings.site import Config, SensorSettings
-from obewatch.criteria.rules import RULES
-from obewatch.criteria.voting import vote, votes
+from obewatch.criteria.rules import FALLBACK, RULES, SSE, SSE_HIGH, Criterion
+from obewatch.criteria.voting import foundations_vote, vote, votes
 from obewatch.engine.bypass import BypassSpan
 from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.completeness import (
@@ -21,6 +22,14 @@ from obewatch.engine.event.completeness import (
 )
 from obewatch.engine.event.cross_check import Finding
 from obewatch.engine.event.totals import ComponentResult
+
+USABLE_BAND = 0.4  # of the sample rate: a recorder's filter takes away what is above it
+
+
+class Decision(NamedTuple):
+    verdict: Verdict
+    exceeded_ns: int | None
+    by: DecidingRole
 
 
 @dataclass(frozen=True)
@@ -70,15 +79,31 @@ class SensorSnapshot:
     def complete(self) -> bool:
         return not self.window.open and not any(each.incomplete for each in self.all_problems)
 
-    def exceeded_ns(self, rule: RuleName) -> int | None:
-        return RULES[rule].proven_at(each.failed for each in self.finding.trusted)
+    @property
+    def too_slow_for_sse(self) -> list[ComponentResult]:
+        """The components whose sample rate cannot show the top of the SSE spectrum."""
+        return [
+            each
+            for each in self.components
+            if each.limits
+            and each.rate_hz
+            and each.limits.applies(SSE_HIGH)
+            and each.limits.frequency_hz.max() > USABLE_BAND * each.rate_hz
+        ]
 
-    def verdict(self, rule: RuleName) -> Verdict:
-        if self.exceeded_ns(rule) is not None:
+    def trusted(self, criterion: Criterion) -> Sequence[ComponentResult]:
+        return self.finding.trusted_for_sse if criterion is SSE else self.finding.trusted
+
+    def exceeded_ns(self, criterion: Criterion) -> int | None:
+        return criterion.proven_at(each.failed for each in self.trusted(criterion))
+
+    def verdict(self, criterion: Criterion) -> Verdict:
+        if self.exceeded_ns(criterion) is not None:
             return "exceeded"
         if self.window.open:
             return "pending"
-        in_doubt = RULES[rule].proven_at(c.may_have_failed for c in self.components) is not None
+        in_doubt = criterion.proven_at(c.may_have_failed for c in self.components) is not None
+        in_doubt |= criterion is SSE and bool(self.too_slow_for_sse)
         return "not_exceeded" if self.complete and not in_doubt else "indeterminate"
 
 
@@ -91,6 +116,7 @@ class Snapshot:
     trigger_ns: int | None
     cut_short: bool = False  # The shaking outlasted max_event_s, so this is only part of it.
     announced_ns: int | None = None  # an exceedance already announced, which is never withdrawn
+    sse_announced_ns: int | None = None
 
     @property
     def samples(self) -> int:
@@ -99,9 +125,10 @@ class Snapshot:
     def summary(self) -> EventSummary:
         window, rule = self.window, self.config.obe.rule
         times = window.start_s, window.stop_s, self.trigger_ns or 0, self.exceeded_ns(rule)
-        return EventSummary(
+        summary = EventSummary(
             self.event_id, 0, self.verdict(rule), window.open, False, *times, self.samples
         )
+        return summary._replace(sse_exceeded_ns=self.sse.exceeded_ns)
 
     def as_open(self) -> "Snapshot":
         window = replace(self.window, open=True)
@@ -114,6 +141,11 @@ class Snapshot:
         return [sensor for sensor in self.sensors if votes(sensor.settings.role)]
 
     @property
+    def foundations(self) -> list[SensorSnapshot]:
+        """Empty without the foundation fallback."""
+        return [sensor for sensor in self.sensors if self.config.falls_back_on(sensor.settings)]
+
+    @property
     def interrupted(self) -> list[str]:
         """Voters that were bypassed after the trigger. They might have gone on to exceed."""
         return [
@@ -123,20 +155,73 @@ class Snapshot:
             and sensor.heard
         ]
 
+    @property
+    def obe(self) -> Decision:
+        return self.decision(self.config.obe.rule)
+
+    @property
+    def sse(self) -> Decision:
+        """Any one deciding sensor proves it. It means nothing unless the site has [sse]."""
+        return self._decide(self.in_free_field(SSE), SSE, self.sse_announced_ns)
+
+    @property
+    def sse_bands(self) -> list[str]:
+        """The bands in which a deciding sensor has proven the SSE exceeded."""
+        deciders = self.foundations if self.sse.by == "foundation" else self.voters
+        failed = {test for s in deciders for each in s.trusted(SSE) for test in each.failed}
+        return [test.title.en for test in SSE.tests if test in failed]
+
+    @property
+    def falls_back(self) -> bool:
+        """Whether the foundations decide the OBE or the SSE."""
+        return self.obe.by == "foundation" or bool(self.config.sse and self.sse.by == "foundation")
+
+    def decision(self, rule: RuleName) -> Decision:
+        announced_ns = self.announced_ns if rule == self.config.obe.rule else None
+        return self._decide(self.in_free_field(RULES[rule]), FALLBACK, announced_ns)
+
     def exceeded_ns(self, rule: RuleName) -> int | None:
-        times = [ns for sensor in self.voters if (ns := sensor.exceeded_ns(rule)) is not None]
-        if (proven_ns := kth_earliest(times, self.config.obe.votes_needed)) is not None:
-            return proven_ns
-        return self.announced_ns if rule == self.config.obe.rule else None
+        return self.decision(rule).exceeded_ns
 
     def verdict(self, rule: RuleName) -> Verdict:
-        if self.exceeded_ns(rule) is not None:
-            return "exceeded"
-        if self.window.open:
-            return "pending"
-        if self.cut_short or self.interrupted:
-            return "indeterminate"
-        return vote([sensor.verdict(rule) for sensor in self.voters], self.config.obe.votes_needed)
+        return self.decision(rule).verdict
+
+    def in_free_field(self, criterion: Criterion) -> Decision:
+        """What the free-field sensors say by themselves."""
+        needed = self.config.obe.votes_needed
+        proven_ns = _proof_ns(self.voters, criterion, 1 if criterion is SSE else needed)
+        verdict: Verdict
+        if proven_ns is not None:
+            verdict = "exceeded"
+        elif self.window.open:
+            verdict = "pending"
+        elif self.cut_short or self.interrupted:
+            verdict = "indeterminate"
+        else:
+            verdict = vote([sensor.verdict(criterion) for sensor in self.voters], needed)
+        return Decision(verdict, proven_ns, "free-field")
+
+    def _on_foundations(self, criterion: Criterion) -> Decision:
+        verdict = foundations_vote([sensor.verdict(criterion) for sensor in self.foundations])
+        if verdict != "exceeded" and (self.window.open or self.cut_short):
+            verdict = "pending" if self.window.open else "indeterminate"
+        return Decision(verdict, _proof_ns(self.foundations, criterion, 1), "foundation")
+
+    def _decide(self, decision: Decision, backup: Criterion, announced_ns: int | None) -> Decision:
+        """While an event is open, only the engine knows that the free field cannot decide it."""
+        if decision.verdict != "exceeded" and self.foundations:
+            fallback = self._on_foundations(backup)
+            spoken = announced_ns is not None and fallback.verdict == "exceeded"
+            if spoken or decision.verdict == "indeterminate" or not self.voters:
+                decision = fallback
+        if decision.verdict != "exceeded" and announced_ns is not None:
+            return Decision("exceeded", announced_ns, decision.by)
+        return decision
+
+
+def _proof_ns(sensors: Sequence[SensorSnapshot], criterion: Criterion, needed: int) -> int | None:
+    times_ns = [ns for sensor in sensors if (ns := sensor.exceeded_ns(criterion)) is not None]
+    return kth_earliest(times_ns, needed)
 
 
 def kth_earliest(times_ns: Sequence[int], k: int) -> int | None:

@@ -7,17 +7,17 @@ import numpy as np
 
 from obewatch.core.calibration import Epoch
 from obewatch.core.units import NS
-from obewatch.criteria.limits import Limits
-from obewatch.criteria.rules import TESTS, Test
+from obewatch.criteria.limits import Limits, failures
+from obewatch.criteria.rules import SPECTRUM_ONLY_TESTS, TESTS, Test
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.faults import FaultSpan
 from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.seconds import Total
-from obewatch.engine.channel.state import NEVER, PGA, PSA, SPIKE, STEP, Records
+from obewatch.engine.channel.state import CAV, NEVER, PGA, PSA, SPIKE, STEP, Records
 from obewatch.engine.channel.vibration import cav_bound_gs
 from obewatch.engine.evidence import Motion
 
-_ALL_FAILED = 2 ** len(TESTS) - 1
+_SPECTRUM_ONLY = sum(1 << TESTS.index(test) for test in SPECTRUM_ONLY_TESTS)
 _LONGEST_GAP_S = 3600  # a motion shortens longer gaps to this
 
 
@@ -69,18 +69,24 @@ class ChannelTotals:
 
     def update(self, start_s: int, stop_s: int) -> bool:
         """Returns whether the channel has failed a test for the first time, or at a new time."""
-        if self.kept or self._bits == _ALL_FAILED:
+        if self.kept or ((newest := self.channel.buffer) and self._bits == newest.limits.bits):
             return False
         all_buffers, changed = self.channel.all_buffers(), False
         total = self._zeros()
         for buffer in all_buffers:
             before = total.copy() if len(all_buffers) > 1 else None
-            bits = buffer.fold(total, start_s, stop_s)
+            bits, limits = buffer.fold(total, start_s, stop_s), buffer.limits
+            if bits & ~self._bits & _SPECTRUM_ONLY and (
+                (vibration_g := buffer.vibration_spectrum_g(start_s, stop_s)) is not None
+            ):
+                limits = limits.above(vibration_g)
+                bits = failures(limits.table, total[PGA], total[CAV], total[PSA:])
             if new_bits := bits & ~self._bits:
                 before = self._zeros() if before is None else before
                 for bit, test in enumerate(TESTS):
                     if new_bits >> bit & 1:
-                        self.failed[test] = buffer.first_failure(test, before, start_s, stop_s)
+                        time_ns = buffer.first_failure(test, before, start_s, stop_s, limits)
+                        self.failed[test] = time_ns
                 self._bits, changed = self._bits | bits, True
         self.peak_g = total[PGA] if all_buffers else 0.0
         return changed

@@ -64,7 +64,10 @@ class EventTimers:
                 return take_snapshot()
             if not revising and now_s - (last_s or 0) >= config.health.stale_after_s:
                 self._last_snapshot_s, snapshot = now_s, take_snapshot()
-                if snapshot.verdict(config.obe.rule) != "indeterminate":
+                # The foundations must not decide for a free-field sensor that is only late.
+                voters = [sensor for sensor in sensors if sensor.votes]
+                awaited = snapshot.falls_back and not self._all_past(voters, stop_ns, now_s)
+                if snapshot.verdict(config.obe.rule) != "indeterminate" and not awaited:
                     return snapshot
         return None
 
@@ -74,9 +77,10 @@ class EventTimers:
         for step in range(len(sensors)):
             # Begin with the sensor that was slowest last time, as it most likely still is.
             sensor = sensors[(self._slowest_sensor + step) % len(sensors)]
-            lacking = len(sensor.channels) < 3 and sensor.waiting_since_s > silent_s
+            awaited = sensor.awaited_s > silent_s
+            lacking = len(sensor.channels) < 3 and (awaited or sensor.waiting_since_s > silent_s)
             behind = lacking or any(
-                channel.summed_ns < time_ns and channel.heard_s > silent_s
+                channel.summed_ns < time_ns and (awaited or channel.heard_s > silent_s)
                 for channel in sensor.channels.values()
             )
             if behind and not sensor.bypasses.covers(time_ns):

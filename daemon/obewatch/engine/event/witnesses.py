@@ -10,7 +10,7 @@ import numpy as np
 
 from obewatch.core.settings.site import Config, Role, SensorSettings
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES, Rule
+from obewatch.criteria.rules import FALLBACK, RULES, Criterion
 from obewatch.engine.channel.state import NEVER, PGA, PSA, STUCK
 from obewatch.engine.event.axes import SuspectSignal, suspect_signals
 from obewatch.engine.event.remeasure import without
@@ -46,6 +46,11 @@ class SensorRecord:
     @property
     def trigger_g(self) -> float:
         return trigger_of(self.settings, self.config)
+
+    @property
+    def criterion(self) -> Criterion:
+        """What this sensor's OBE verdict is by."""
+        return FALLBACK if self.config.falls_back_on(self.settings) else RULES[self.config.obe.rule]
 
     def reaches(self, time_ns: int) -> bool:
         """Whether three components have data up to this time."""
@@ -110,20 +115,22 @@ class SensorRecord:
                 watched.append(seconds - self.suspect_s.get(each.id, set()))
         return set.intersection(*watched) if len(watched) >= 3 else set()
 
-    def would_exceed(self, voter: SensorSettings, rule: Rule, gain: float) -> bool:
+    def would_exceed(self, voter: SensorSettings, rule: Criterion, gain: float) -> bool:
         """Whether the voter would exceed the rule, had it moved `gain` times as much as this."""
         obe, gain, failed = self.config.obe, gain * self.standing.weight, []
         for each in self.sound:
             rows, total = each.rows, each.total
             if rows is None or total is None or not each.limits or not each.rate_hz:
                 continue
-            limits = limits_for(obe, voter, vertical=each.vertical)
+            limits = limits_for(obe, voter, self.config.sse, vertical=each.vertical)
             counted = gain * rows["peak_g"] > obe.cav_gate_g
             counted &= np.isin(
                 rows["second"], list(self.near_shaking_s - self.suspect_s.get(each.id, set()))
             )
             cav_gs = gain * rows["sum_g"][counted].sum() / each.rate_hz
-            psa_g = gain * np.interp(limits.frequency_hz, each.limits.frequency_hz, total[PSA:])
+            known_hz, known_g = each.limits.frequency_hz, total[PSA:]
+            order = known_hz.argsort()
+            psa_g = gain * np.interp(limits.frequency_hz, known_hz[order], known_g[order], 0, 0)
             failed.append(dict.fromkeys(limits.failed_tests(gain * total[PGA], cav_gs, psa_g), 0))
         return rule.proven_at(failed) is not None
 
@@ -152,8 +159,9 @@ def seconds_by_channel(signals: Iterable[SuspectSignal]) -> dict[str, set[int]]:
 
 def spectral_level_g(components: Sequence[ComponentResult]) -> float:
     """The strongest component's mean response from 1 to 10 Hz, which hum and machinery miss."""
-    return max((float(c.total[PSA:].mean()) for c in components if c.total is not None), default=0)
+    spectra = (c.total[PSA:][c.limits.grid] for c in components if c.limits and c.total is not None)
+    return max((float(psa_g.mean()) for psa_g in spectra), default=0)
 
 
-def proof_ns(components: Sequence[ComponentResult], config: Config) -> int | None:
-    return RULES[config.obe.rule].proven_at(each.failed for each in components)
+def proof_ns(components: Sequence[ComponentResult], criterion: Criterion) -> int | None:
+    return criterion.proven_at(each.failed for each in components)

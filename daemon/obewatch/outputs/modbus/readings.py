@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import Live, ObeStateName
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.modbus import layout
@@ -33,7 +34,7 @@ class Readings:
             "obe_exceeded": state == "exceeded",
             "obe_indeterminate": state == "indeterminate",
             "blind": monitor.obe.blind or not monitor.alive(),
-            "sse_exceeded": False,  # nothing judges the SSE yet
+            "sse_exceeded": bool(monitor.alarms.active(AlarmKind.SSE_EXCEEDED)),
             "bypassed": bool(monitor.maintenance.running()),
         }
         bits = [values[point.name] for point in layout.DISCRETE_INPUTS]

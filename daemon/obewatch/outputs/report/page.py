@@ -11,11 +11,10 @@ from obewatch.core.language import Language
 from obewatch.core.messages import EventDocument, SensorResult
 from obewatch.core.packet import code_of
 from obewatch.criteria.rules import RULES, TESTS
-from obewatch.criteria.voting import votes
 from obewatch.engine.event.reasons import figures
 from obewatch.engine.evidence import Evidence
 from obewatch.outputs.catalogue import Catalogue, catalogue
-from obewatch.outputs.report import provenance, wording
+from obewatch.outputs.report import inspection, provenance, wording
 from obewatch.outputs.report.plots import SensorPlots
 from obewatch.version import __version__
 
@@ -36,6 +35,7 @@ def report_html(evidence: Evidence, language: Language | None = None) -> str:
         rules=RULES,
         tests={test.name: test for test in TESTS},
         detailed=detailed,
+        ranking=inspection.ranking(document, config),
         plots=[(sensor, SensorPlots(evidence, sensor, words).draw()) for sensor in recorded],
         altered=evidence.recorded,
         coverage={name: provenance.Coverage.of(each) for name, each in evidence.motions.items()},
@@ -59,7 +59,7 @@ def _detailed(document: EventDocument) -> list[SensorResult]:
         shaking = max((each.spectrum_ratio or 0 for each in sensor.components), default=0)
         suspect = bool(sensor.suspicions)
         return (
-            votes(sensor.role),
+            sensor.role == document.decided_by,
             suspect,
             sensor.verdict == document.verdict,
             sensor.verdict == "exceeded",

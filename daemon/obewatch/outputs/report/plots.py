@@ -16,8 +16,9 @@ from obewatch.core.messages import Component, SensorResult
 from obewatch.core.packet import code_of
 from obewatch.core.times import clock, to_ns
 from obewatch.core.units import NS
+from obewatch.criteria.design import DesignSpectrum
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES
+from obewatch.criteria.rules import FOUNDATION, RULES
 from obewatch.engine.evidence import Evidence, Motion
 from obewatch.outputs.catalogue import Catalogue
 from obewatch.outputs.report import curves
@@ -57,6 +58,7 @@ class SensorPlots:
         document, config = evidence.document, evidence.config
         self._say = words.phrase
         self._sensor, self._obe, self._rule = sensor, config.obe, RULES[config.obe.rule]
+        self._sse = config.sse if sensor.sse else None
         self._settings = next((each for each in config.sensors if each.id == sensor.id), None)
         ordered = sorted(sensor.components, key=lambda c: c.id not in evidence.motions)
         self._traces = [
@@ -167,7 +169,14 @@ class SensorPlots:
         axes.plot(
             corners_hz, limits.design.psa_g, color="0.55", linewidth=0.8, label=self._say("design")
         )
-        deciding_g = limits.by_test[self._rule.spectrum_test]
+        if self._sse:
+            sse = DesignSpectrum.of_sse(self._sse, vertical=vertical)
+            axes.plot(
+                sse.corners_hz, sse.psa_g, color="black", linewidth=0.7, dashes=(5, 2), label="SSE"
+            )
+        deciding_g = limits.by_test[
+            FOUNDATION if self._sensor.fallback else self._rule.spectrum_test
+        ]
         axes.plot(
             limits.frequency_hz, deciding_g, color="black", linewidth=1.5, label=self._say("limit")
         )

@@ -12,11 +12,11 @@ from obewatch.core.settings.obe import SpectrumTable
 from obewatch.core.settings.site import Config
 from obewatch.core.times import to_datetime, to_ns
 from obewatch.core.units import NS
-from obewatch.engine.event.reasons import rule_reasons
+from obewatch.engine.event.reasons import own_checks
 from obewatch.engine.evidence import Evidence, Motion
 
 # Named one by one, so that no address, login or path can reach a report.
-_SECTIONS = {"obe", "events", "advisory", "health"}
+_SECTIONS = {"obe", "sse", "events", "advisory", "health"}
 _SENSOR_KEYS = {
     *("units", "vertical", "sample_rate_hz", "full_scale_g", "design_pga_g", "site_amplification")
 }
@@ -41,7 +41,7 @@ def findings(document: EventDocument) -> Iterator[tuple[SensorResult, list[str]]
     """The sensors whose data have faults, with their reasons other than the checks' own."""
     for sensor in document.sensors:
         if not sensor.complete or any(component.faults for component in sensor.components):
-            checks = set(rule_reasons(document.rule, sensor.rules[document.rule].comparisons))
+            checks = set(own_checks(sensor, document.rule))
             yield sensor, [reason for reason in sensor.reasons if reason not in checks]
 
 
@@ -67,6 +67,9 @@ def settings(config: Config) -> list[tuple[str, str]]:
     """The settings in force, under their keys in the site file."""
     sections = config.model_dump(include=_SECTIONS)
     sections["obe"]["design_spectrum"] = "table" if config.obe.design_spectrum else "RG 1.60"
+    if sse := sections.pop("sse"):
+        sse["design_spectrum"] = "table" if sse["design_spectrum"] else "RG 1.60"
+        sections["sse"] = {key: value for key, value in sse.items() if value}
     return list(_flattened(sections))
 
 
@@ -82,10 +85,10 @@ def sensor_settings(config: Config) -> list[tuple[str, str]]:
 
 def design_tables(config: Config) -> list[tuple[list[str], SpectrumTable]]:
     """Each different table, with the site or the sensors that it is for."""
-    owners = {"the site": config.obe} | {sensor.id: sensor for sensor in config.sensors}
+    owners = {"the site": config.obe, "SSE": config.sse} | {s.id: s for s in config.sensors}
     tables: dict[str, tuple[list[str], SpectrumTable]] = {}
     for name, owner in owners.items():
-        if table := owner.design_spectrum:
+        if owner and (table := owner.design_spectrum):
             tables.setdefault(table.model_dump_json(), ([], table))[0].append(name)
     return list(tables.values())
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from obewatch.core.messages import EventDocument
-from obewatch.criteria.voting import votes
 from obewatch.outputs.event_csv import Cell, to_csv
 
 _EVENT = ("verdict", "rule", "event_id", "drill", "triggered_at", "exceeded_at", "borderline")
@@ -22,8 +21,8 @@ class AnalysisResult:
 
 
 def peaks(document: EventDocument) -> dict[str, float | None]:
-    """The largest of each measure among the free-field sensors."""
-    voters = [sensor for sensor in document.sensors if votes(sensor.role)]
+    """The largest of each measure among the deciding sensors."""
+    voters = document.deciders
     components = [component for sensor in voters for component in sensor.components]
     values = {key: [getattr(each, key) for each in components] for key in PEAKS[:4]}
     values["jma_a0_gal"] = [sensor.jma.a0_gal for sensor in voters]

@@ -13,6 +13,12 @@ HEADLINES: Mapping[Verdict, str] = {
     "indeterminate": "OBE INDETERMINATE",
     "pending": "OBE VERDICT PENDING",
 }
+SSE_HEADLINES: Mapping[Verdict, str] = {
+    "exceeded": "SSE EXCEEDED",
+    "not_exceeded": "SSE NOT EXCEEDED",
+    "indeterminate": "SSE INDETERMINATE",
+    "pending": "SSE VERDICT PENDING",
+}
 MEANINGS: Mapping[Verdict, str] = {
     "exceeded": "The recorded motion exceeded the Operating Basis Earthquake.",
     "not_exceeded": "The recorded motion did not exceed the Operating Basis Earthquake.",

@@ -5,7 +5,16 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, AwareDatetime, ConfigDict, Field, model_validator
 
-from obewatch.core.messages import ActionName, EventDocument, Jma, Message, Model, Verdict
+from obewatch.core.messages import (
+    ActionName,
+    DecidingRole,
+    EventDocument,
+    Jma,
+    Message,
+    Model,
+    SseResult,
+    Verdict,
+)
 from obewatch.core.settings.obe import RuleName
 
 MAX_NAME = 64
@@ -55,7 +64,7 @@ class ActionRequest(Model):
 
 
 class ListedEvent(Message):
-    """A line of the event list. Its measures are the largest among the free-field sensors."""
+    """A line of the event list. Its measures are the largest among the deciding sensors."""
 
     model_config = ConfigDict(title="EventSummary")  # its name in the published schema
 
@@ -64,6 +73,8 @@ class ListedEvent(Message):
     open: bool
     rule: RuleName
     verdict: Verdict
+    decided_by: DecidingRole
+    sse: SseResult | None
     borderline: bool
     triggered_at: AwareDatetime | None
     exceeded_at: AwareDatetime | None
@@ -78,7 +89,7 @@ class ListedEvent(Message):
 
     @classmethod
     def of(cls, document: EventDocument, files: list[str]) -> Self:
-        voters = [sensor for sensor in document.sensors if sensor.role == "free-field"]
+        voters = document.deciders
         components = [component for sensor in voters for component in sensor.components]
         fields = {name: value for name, value in document if name in cls.model_fields}
         for name in ("pga_g", "cav_std_gs", "spectrum_ratio"):

@@ -5,7 +5,7 @@ import logging
 import time
 from typing import NoReturn
 
-from obewatch.criteria.rules import RULES
+from obewatch.criteria.rules import FALLBACK, RULES
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web import views
 from obewatch.outputs.web.open_event import LEAST_REST_S, MOST_REST_S, REST_PER_WORK
@@ -20,12 +20,12 @@ class LiveShares:
 
     async def run(self) -> NoReturn:
         config = self._monitor.config
-        rule = RULES[config.obe.rule]
         while True:
             work_s = 0.0
             try:
                 for sensor in config.sensors:
                     began_s = time.thread_time()
+                    rule = FALLBACK if config.falls_back_on(sensor) else RULES[config.obe.rule]
                     ratios = self._monitor.windows.ratios(sensor.id, rule.tests)
                     self.by_sensor[sensor.id] = views.shares(rule, ratios)
                     work_s += time.thread_time() - began_s

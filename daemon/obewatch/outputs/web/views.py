@@ -11,10 +11,10 @@ from typing import Any
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.language import LANGUAGES
 from obewatch.core.messages import Alarm, EventDocument, Health, SensorHealth, SensorResult
-from obewatch.core.settings.obe import TestName
+from obewatch.core.settings.obe import AnyTestName
 from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.criteria.limits import limits_for
-from obewatch.criteria.rules import RULES, TESTS, Rule
+from obewatch.criteria.rules import FALLBACK, FOUNDATION, RULES, TESTS, Criterion, Rule
 from obewatch.outputs.catalogue import catalogue, in_every_language
 from obewatch.version import __version__
 
@@ -69,7 +69,11 @@ def site(config: Config) -> View:
         "votes_needed": config.obe.votes_needed,
         "deadline_h": config.obe.decision_deadline_h,
         "trigger_g": config.events.trigger_g,
-        "sensors": [{"id": sensor.id, "role": sensor.role} for sensor in config.sensors],
+        "sensors": [
+            {"id": sensor.id, "role": sensor.role}
+            | ({"checks": [FOUNDATION.name]} if config.falls_back_on(sensor) else {})
+            for sensor in config.sensors
+        ],
     }
 
 
@@ -78,7 +82,8 @@ def limits(config: Config, sensor: SensorSettings) -> View:
     rule, view = RULES[config.obe.rule], View()
     for direction in ("vertical", "horizontal"):
         own = limits_for(config.obe, sensor, vertical=direction == "vertical")
-        view["cav_gs"], limit_g = float(own.by_test[rule.cav_test]), own.by_test[rule.spectrum_test]
+        view["cav_gs"] = float(own.by_test[rule.cav_test])
+        limit_g = own.by_test[FOUNDATION if config.falls_back_on(sensor) else rule.spectrum_test]
         points = zip(own.frequency_hz.tolist(), limit_g.tolist(), strict=True)
         view[direction] = [point for point in points if math.isfinite(point[1])]
     return view
@@ -113,7 +118,7 @@ def _condition(sensor: SensorHealth) -> list[str]:
     return ["degraded" if faults else "good", *faults]
 
 
-def shares(rule: Rule, ratios: Mapping[TestName, float]) -> Shares:
+def shares(rule: Criterion, ratios: Mapping[AnyTestName, float]) -> Shares:
     """Any test can fail a check, so a check's share is that of its worst test."""
     found = ([ratios[test.name] for test in check if test.name in ratios] for check in rule.checks)
     return [_whole_percent(max(each)) if each else None for each in found]
@@ -125,9 +130,9 @@ def _whole_percent(ratio: float) -> int:
 
 
 def _result(sensor: SensorResult, rule: Rule) -> tuple[str, Shares]:
-    compared = sensor.rules[rule.name].comparisons
+    compared = (sensor.fallback or sensor.rules[rule.name]).comparisons
     ratios = {c.test: c.value / c.limit for c in compared if c.value is not None and c.limit}
-    return sensor.verdict, shares(rule, ratios)
+    return sensor.verdict, shares(FALLBACK if sensor.fallback else rule, ratios)
 
 
 def live_shares(whole: Health, by_sensor: Mapping[str, Shares]) -> View:
@@ -138,7 +143,7 @@ def live_shares(whole: Health, by_sensor: Mapping[str, Shares]) -> View:
 
 def deciding_sensor(document: EventDocument) -> SensorResult | None:
     """The first voting sensor that agrees with the verdict."""
-    voters = [sensor for sensor in document.sensors if sensor.role == "free-field"]
+    voters = document.deciders
     return min(voters, key=lambda sensor: sensor.verdict != document.verdict, default=None)
 
 
@@ -153,6 +158,11 @@ def event(
         include={"event_id", "drill", "open", "rule", "rules", "verdict", "triggered_at", "start"}
     ) | {
         "reasons": list(map(in_every_language, document.reasons[:MAX_REASONS])),
+        "sse": document.sse
+        and {
+            "verdict": document.sse.verdict,
+            "bands": list(map(in_every_language, document.sse.bands)),
+        },
         "results": {s.id: _result(s, RULES[document.rule]) for s in document.sensors},
         "sensor": shown and shown.model_dump(exclude=_NOT_DRAWN),
     }

@@ -5,7 +5,7 @@ export const isLatched = (state) => state === "exceeded" || state === "indetermi
 export const awaitsAck = (alarm) =>
   ["unacknowledged", "returned", "latched_unacknowledged"].includes(alarm.state);
 
-export const isVerdict = (alarm) => alarm.kind.startsWith("obe_");
+export const isVerdict = (alarm) => /^(obe|sse)_/.test(alarm.kind);
 
 export const canReset = (alarm) => alarm.state.startsWith("latched");
 

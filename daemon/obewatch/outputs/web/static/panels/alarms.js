@@ -9,6 +9,7 @@ import { symbol } from "../symbols.js";
 const MAX_ROWS = 100;
 const TONES = {
   obe_exceeded: "exceeded",
+  sse_exceeded: "exceeded",
   obe_indeterminate: "indeterminate",
   blind: "blind",
   sensor_bypassed: "bypassed",

@@ -97,7 +97,10 @@ function flags({ now: { obe }, events, alarms, health }, own) {
   const bypassed = Object.keys(health.bypasses);
   const shaking = events.latest?.open;
   const another = shaking && events.latest.event_id !== obe.event_id;
+  const fallback = alarms.some((alarm) => alarm.kind === "on_fallback" && alarm.active);
   return [
+    sseFlag(obe, events, alarms),
+    fallback && flag("warning", words.flags.fallback),
     obe.blind && obe.state !== "blind" && flag("blind", words.flags.blind),
     isLatched(obe.state) && another && flag("pending", words.flags.another),
     obe.state === "blind" && shaking && flag("pending", words.periods.open),
@@ -105,6 +108,18 @@ function flags({ now: { obe }, events, alarms, health }, own) {
     failed && flag("critical", words.flags.selfTest),
     waiting.some((alarm) => alarm !== own) && flag("warning", words.flags.alarms(waiting.length)),
   ];
+}
+
+/** The SSE's latched alarm, or else its verdict on the earthquake that has latched the OBE's. */
+function sseFlag(obe, events, alarms) {
+  const alarm = alarms.find(({ kind, active }) => kind === "sse_exceeded" && active);
+  const id = alarm ? alarm.event_id : isLatched(obe.state) && obe.event_id;
+  const sse = [events.latest, events.held].find((event) => event?.event_id === id)?.sse;
+  if (alarm) {
+    const bands = (sse?.bands ?? []).map(translated).join(", ");
+    return flag("exceeded", [words.sse.exceeded, bands].filter(Boolean).join(": "));
+  }
+  return sse && flag(sse.verdict === "not_exceeded" ? "normal" : sse.verdict, words.sse[sse.verdict], sse.verdict);
 }
 
 function deadline(obe, now) {

@@ -31,6 +31,8 @@ function row(event, feed) {
     `PGA ${figure(event.pga_g)} g`,
     `CAV ${figure(event.cav_std_gs)} g·s`,
     `JMA ${event.jma.class ?? NONE}`,
+    event.sse && words.sse[event.sse.verdict],
+    event.decided_by === "foundation" && words.flags.fallback,
     event.borderline && words.borderline,
     event.merged_into && words.merged,
   ];

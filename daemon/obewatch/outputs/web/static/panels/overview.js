@@ -25,7 +25,8 @@ export function overview({ feed, shown }, panel) {
   panel.style.setProperty("--columns", columns);
   const name = size === "large" ? (id) => id : shortener(sensors);
   const tests = feed.site.checks[shown.event?.rule ?? feed.site.rule];
-  const labels = tests.map((test) => translated(feed.site.test_labels[test]).replace(/^the /, ""));
+  const label = (test) => translated(feed.site.test_labels[test]).replace(/^the /, "");
+  const labels = (id) => (feed.site.sensors.find((each) => each.id === id).checks ?? tests).map(label);
   const tiles = present.map((group) => [
     h("h3", {}, words.roles[group[0].role], h("span", { class: "note" }, group.length)),
     group.map((sensor) => tile(sensor, name(sensor.id), size, labels)),
@@ -97,7 +98,7 @@ function tile(sensor, name, size, labels) {
   const summary = [id, words.roles[role], state, percent(share)].join(" · ");
   const bars =
     size === "large"
-      ? labels.map((label, index) => [
+      ? labels(id).map((label, index) => [
           h("span", { class: "check" }, label),
           bar(checks?.[index]),
           h("span", { class: "figure" }, percent(checks?.[index])),
