@@ -172,7 +172,7 @@ FOUNDATION = Test("foundation", RG1166_SPECTRUM.title, Measure.SPECTRUM, _founda
 FALLBACK = Criterion(checks=((FOUNDATION,),))
 SSE_LOW = _sse_test("sse_low", Label("below 2 Hz", "2 Hz 미만"))
 SSE_MIDDLE = _sse_test("sse_middle", Label("2 to 10 Hz", "2–10 Hz"))
-SSE_HIGH = _sse_test("sse_high", Label("above 10 Hz", "10 Hz 초과"))
+SSE_HIGH = _sse_test("sse_high", Label("above 10 Hz", "10 Hz 이상"))
 SSE = Criterion(checks=((SSE_LOW, SSE_MIDDLE, SSE_HIGH),))
 
 SPECTRUM_ONLY_TESTS = (*FALLBACK.tests, *SSE.tests)
