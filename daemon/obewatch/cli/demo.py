@@ -14,7 +14,7 @@ def command(
         bool, typer.Option("--exit-when-done", help="Do not keep the dashboard up afterwards.")
     ] = False,
 ) -> None:
-    """Watch two simulated earthquakes go through the daemon. Needs no setup."""
+    """Watch a simulated plant meet a fault and two earthquakes. Needs no setup."""
     from obewatch.rehearsal.demo import demo
 
     run_until_stopped(demo(speed, exit_when_done=exit_when_done))

@@ -37,6 +37,12 @@ def command(
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="The address of the drill's dashboard.")
     ] = "127.0.0.1:0",
+    modbus: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Serve the drill's own Modbus map, on a spare port."
+        ),
+    ] = None,
     wait_minutes: Annotated[
         float, typer.Option(min=0, max=1440, help="How long to wait for an acknowledgement.")
     ] = 10,
@@ -54,6 +60,13 @@ def command(
         raise InputError("give one of these: a record, --magnitude with --distance-km, or --hazard")
     address_of("--listen", listen)
     site, calibration = load_site(config)
+    if modbus:
+        port = address_of("--modbus", modbus)[1]
+        if port and site.modbus and port == address_of("modbus.listen", site.modbus.listen)[1]:
+            raise InputError(
+                f"--modbus: {port} is the real daemon's port, and a control system would take "
+                "the drill for an earthquake; choose another"
+            )
     if out:
         if out.resolve().is_relative_to(site.site.data_dir.resolve()):
             raise InputError(f"--out: {out} is in the real data folder; choose another")
@@ -87,7 +100,8 @@ def command(
         say(f"Simulating M {magnitude:.1f} at {distance_km:.0f} km")
 
     outcome = DrillResult()
-    run_until_stopped(Drill(site, motions, speed, listen, wait_minutes * 60, out, say).run(outcome))
+    drill = Drill(site, motions, speed, listen, wait_minutes * 60, out, say, modbus)
+    run_until_stopped(drill.run(outcome))
     _print_timeline(outcome, as_json)
     raise typer.Exit(1 if outcome.failed else 0)
 

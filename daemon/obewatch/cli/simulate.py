@@ -21,6 +21,9 @@ def command(
     rate: Annotated[
         int, typer.Option(min=40, max=1000, metavar="HZ", help="Samples per second.")
     ] = 200,
+    tail_seconds: Annotated[
+        int, typer.Option(min=1, max=7200, metavar="S", help="The quiet after the shaking.")
+    ] = 40,
     parameters_file: ParametersFile = None,
     plot: Plot = None,
     as_json: AsJson = False,
@@ -40,6 +43,7 @@ def command(
         seed=seed,
         start_ns=to_ns(_START),
         rate_hz=rate,
+        tail_s=tail_seconds,
         parameters=parameters,
     )
     files = [str(path) for path in write_record(record, out)]

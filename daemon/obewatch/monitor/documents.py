@@ -94,6 +94,7 @@ class Documents:
                     "merged_into": whole.event_id,
                     "verdict": "exceeded" if part.verdict == "exceeded" else whole.verdict,
                     "exceeded_at": part.exceeded_at or whole.exceeded_at,
+                    "sse": part.sse if part.sse and part.sse.exceeded_at else whole.sse,
                     "reasons": [f"Late data show that this is a part of event {whole.event_id}"],
                 }
                 self._issue(part.model_copy(update=update))

@@ -1,4 +1,4 @@
-"""Two simulated earthquakes through a real daemon and broker, as an MQTT subscriber sees them."""
+"""A simulated plant through a real daemon and broker, as an MQTT subscriber sees them."""
 
 import asyncio
 import json
@@ -12,23 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import aiomqtt
-import numpy as np
 
-from obewatch.core.settings.connections import Mqtt
-from obewatch.core.settings.http import Http
-from obewatch.core.settings.obe import Events, ObeSettings
-from obewatch.core.settings.site import Config, SensorSettings, Site, Storage
 from obewatch.errors import InputError
-from obewatch.groundmotion.simulation import simulate
-from obewatch.groundmotion.synthetic import COUNTS_PER_G
+from obewatch.outputs.modbus.server import ModbusServer
 from obewatch.outputs.web.server import WebServer
-from obewatch.rehearsal.drill_inputs import RATE_HZ, east_north_up
-from obewatch.rehearsal.runner import LOOPBACK, ChannelMotion, DrillRunner, free_port
-
-SENSOR = "XX.DEMO..HN"
-QUIET_S = 10  # a third of the default, to keep the demo short
-EARTHQUAKES = ((4.5, 5.0), (6.8, 15.0))  # magnitude, and distance in km
-DASHBOARD_PORT = 9464
+from obewatch.rehearsal import demo_plant
+from obewatch.rehearsal.demo_plant import EARTHQUAKES, EVENTS, QUIET_S, STATIONS
+from obewatch.rehearsal.runner import LOOPBACK, DrillRunner, free_port
 
 _say = partial(print, flush=True)
 
@@ -36,42 +26,32 @@ _say = partial(print, flush=True)
 async def demo(speed: float, *, exit_when_done: bool) -> None:
     async with embedded_broker() as port, aiomqtt.Client(LOOPBACK, port) as subscriber:
         await subscriber.subscribe("obewatch/#", qos=1)
-        runner = DrillRunner(_motions(), speed, after_s=QUIET_S)
+        runner = DrillRunner(demo_plant.motions(), speed, after_s=QUIET_S)
         _say("Starting the daemon. The first start compiles its kernels, which takes some seconds.")
         with tempfile.TemporaryDirectory(prefix="obewatch-demo-") as folder:
-            async with runner.daemon(_config(Path(folder), port), drill=False) as daemon:
+            config = demo_plant.config(Path(folder), port)
+            async with runner.daemon(config, drill=False) as daemon:
                 web = daemon.output(WebServer)
                 _say(f"Dashboard: {web.url}#token={web.token}")
                 _say(f"MQTT broker: {LOOPBACK}:{port}, topics under obewatch/demo/a/")
-                quakes = " and then ".join(f"M {m} at {km:g} km" for m, km in EARTHQUAKES)
-                _say(f"Playing {quakes}, at {speed:g} times real speed.\n")
+                host, _, modbus_port = daemon.output(ModbusServer).address.rpartition(":")
+                poll = f"mbpoll -0 -p {modbus_port} -t 1 -r 0 -c 6 {host}"
+                _say(f"Modbus TCP: {host}:{modbus_port}; try {poll}")
+                for station in STATIONS:
+                    _say(f"  {station.id:<12} {station.role}, {station.place}")
+                quakes = " and ".join(f"M {m} at {km:g} km" for m, km in EARTHQUAKES)
+                _say(f"An amplifier fails in the yard. Then come {quakes}.")
+                _say(f"Playing at {speed:g} times real speed.\n")
                 playing = asyncio.create_task(runner.play())
                 try:
                     await _listen(subscriber)
                     if not exit_when_done:
-                        _say("\nBoth are judged. The dashboard stays up until you press Ctrl-C.")
+                        _say(
+                            "\nAll three are judged. The dashboard stays up until you press Ctrl-C."
+                        )
                         await _listen(subscriber)
                 finally:
                     playing.cancel()
-
-
-def _motions() -> dict[str, ChannelMotion]:
-    rest = np.zeros((3, QUIET_S * RATE_HZ))
-    quakes = [simulate(m, km, seed=1, rate_hz=RATE_HZ) for m, km in EARTHQUAKES]
-    motion_g = np.hstack([rest, quakes[0], rest, rest, quakes[1]])
-    return {SENSOR + letter: motion for letter, motion in east_north_up(motion_g).items()}
-
-
-def _config(folder: Path, broker_port: int) -> Config:
-    return Config(
-        site=Site(name="demo", data_dir=folder),
-        obe=ObeSettings(design_pga_g=0.1),
-        events=Events(pre_event_s=QUIET_S, post_event_s=QUIET_S),
-        storage=Storage(min_free_mb=10),
-        sensors=[SensorSettings(id=SENSOR, counts_per_g=COUNTS_PER_G)],
-        mqtt=Mqtt(host=LOOPBACK, port=broker_port, protocol=3),
-        http=Http(listen=f"{LOOPBACK}:{free_port(DASHBOARD_PORT)}"),
-    )
 
 
 @asynccontextmanager
@@ -105,12 +85,14 @@ async def _listen(subscriber: aiomqtt.Client) -> None:
     shown: dict[str, str] = {}
     async for message in subscriber.messages:
         topic, body = str(message.topic).split("/", 3)[3], json.loads(message.payload)
+        if topic.startswith("live/") and body["sensor"] != STATIONS[0].id:
+            continue  # The dashboard shows the others.
         first, *more = _lines(topic, body)
         if shown.get(topic) != first or topic == "event":  # health and live repeat themselves
             shown[topic] = first
             _say("\n".join([f"{topic:<17} {first}", *(f"{'':<19} {line}" for line in more)]))
         closed += topic == "event" and not body["open"]
-        if closed == len(EARTHQUAKES):
+        if closed == EVENTS:
             return
 
 
@@ -123,13 +105,17 @@ def _lines(topic: str, body: dict[str, Any]) -> Iterator[str]:
             yield f"{body['event_id']} {state}, verdict={body['verdict']}"
             if body["verdict"] != "pending":
                 yield from body["sensors"][0]["reasons"] + body["sensors"][0]["advisories"]
+            if not body["open"]:
+                yield f"SSE {body['sse']['verdict']} {', '.join(body['sse']['bands'])}".strip()
         case "alarm":
             yield f"{body['text']} ({body['state']})"
         case "status":
             yield f"online={json.dumps(body['online'])}"
         case "health":
-            (sensor,) = body["sensors"]
-            yield "; ".join(sensor["problems"]) or ("usable" if sensor["usable"] else "waiting")
+            sensors = body["sensors"]
+            problems = [f"{each['id']}: {text}" for each in sensors for text in each["problems"]]
+            usable = sum(sensor["usable"] for sensor in sensors)
+            yield "; ".join([f"{usable} of {len(sensors)} sensors usable", *problems])
         case _:
             pga_g, cav_gs, ratio = (
                 max(component[name] or 0 for component in body["components"])

@@ -13,9 +13,11 @@ from pathlib import Path
 
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.messages import Alarm, EventDocument
+from obewatch.core.settings.connections import Modbus
 from obewatch.core.settings.site import Config
 from obewatch.monitor.dispatcher import Delivered, News
 from obewatch.monitor.monitor import Monitor
+from obewatch.outputs.modbus.server import ModbusServer
 from obewatch.outputs.paging.pager import Pager
 from obewatch.outputs.web.server import WebServer
 from obewatch.rehearsal.runner import ChannelMotion, DrillRunner
@@ -45,6 +47,7 @@ class Drill:
     wait_s: float  # how long to wait for an acknowledgement
     out: Path | None
     say: Callable[[str], None]
+    modbus_listen: str | None = None
 
     async def run(self, outcome: DrillResult) -> None:
         """Fill in the outcome step by step, so that an interrupted drill still has one."""
@@ -56,11 +59,15 @@ class Drill:
             http = self.config.http.model_copy(
                 update={"listen": self.listen, "token_file": None, "token_env": None}
             )
-            # A control system cannot tell a drill from an earthquake, so a drill has no Modbus.
-            update = {"site": site, "http": http, "modbus": None}
+            # A control system cannot tell a drill from an earthquake, so a drill serves Modbus
+            # only if it is asked to, and on an address of its own.
+            modbus = Modbus(listen=self.modbus_listen) if self.modbus_listen else None
+            update = {"site": site, "http": http, "modbus": modbus}
             async with runner.daemon(self.config.model_copy(update=update), drill=True) as daemon:
                 monitor, web = daemon.monitor, daemon.output(WebServer)
                 self.say(f"Dashboard: {web.url}#token={web.token}")
+                if modbus:
+                    self.say(f"Modbus TCP: {daemon.output(ModbusServer).address}")
                 site_file = _site_file(folder, web.address, http.cert_file)
                 self.say(f"To acknowledge: obewatch ack --config {site_file}")
                 monitor.dispatcher.add(partial(_note_step, runner, outcome))
@@ -112,14 +119,19 @@ def _note_step(runner: DrillRunner, outcome: DrillResult, news: News) -> None:
             outcome.events.append(news)
             outcome.note(f"event closed as {news.verdict}")
     elif isinstance(news, Alarm) and news.kind.latches:
-        outcome.note("alarm")
+        outcome.note(_named("alarm", news))
         if news.last_action:
             outcome.note(f"acknowledgement by {news.last_action.by}")
     elif isinstance(news, Delivered):
         if isinstance(news.message, Alarm) and news.message.kind.latches:
-            outcome.note(f"page by {news.route}")
+            outcome.note(_named(f"page by {news.route}", news.message))
         elif news.message.state in ("exceeded", "indeterminate"):
             outcome.note("publication")
+
+
+def _named(step: str, alarm: Alarm) -> str:
+    """The SSE's steps must not pass for the OBE's."""
+    return f"SSE {step}" if alarm.kind == AlarmKind.SSE_EXCEEDED else step
 
 
 def _failures(monitor: Monitor) -> list[str]:

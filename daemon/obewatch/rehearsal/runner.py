@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,11 @@ from obewatch.service.daemon import Daemon, open_daemon
 LOOPBACK = "127.0.0.1"
 
 
+class Hum(NamedTuple):
+    frequency_hz: float
+    amplitude_g: float
+
+
 @dataclass(frozen=True)
 class ChannelMotion:
     """One channel's acceleration, from the start of playback. NaN is a gap."""
@@ -33,6 +39,7 @@ class ChannelMotion:
     rate_hz: float
     vertical: bool
     acceleration_g: NDArray[np.floating]
+    hum: Hum | None = None  # a machine, which runs on after the motion has ended
 
 
 class DrillRunner:
@@ -107,6 +114,9 @@ class DrillRunner:
         samples_g = self._noise.normal(0, NOISE_G, stop - first)
         shaking_g = motion.acceleration_g[first:stop]
         samples_g[: len(shaking_g)] += shaking_g
+        if hum := motion.hum:
+            cycles = hum.frequency_hz * np.arange(first, stop) / motion.rate_hz
+            samples_g += hum.amplitude_g * np.sin(2 * np.pi * cycles + ord(name[-1]))  # by its axis
         counts = np.rint(np.nan_to_num(samples_g) * COUNTS_PER_G).astype(np.int32)
         start_ns = self._start_s * NS + round(first * NS / motion.rate_hz)
         packet = Packet(name, start_ns, motion.rate_hz, counts)

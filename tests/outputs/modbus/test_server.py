@@ -23,7 +23,7 @@ from obewatch.rehearsal import drill_inputs
 from obewatch.rehearsal.drill import Drill, DrillResult
 from obewatch.service.daemon import open_daemon
 from tests.support import quakes
-from tests.support.needs import PATIENCE_S, free_port, program
+from tests.support.needs import PATIENCE_S, free_port, obewatch, program
 
 pytestmark = pytest.mark.server
 
@@ -205,6 +205,25 @@ async def test_a_drill_leaves_the_port_and_the_registers_alone(plant, feed):
     await Drill(plant.config, motions, 200, "127.0.0.1:0", 0, None, print).run(outcome)
     assert "alarm" in outcome.steps
     assert await plant.state() == (1, "100000")
+
+
+async def test_a_drill_can_serve_a_map_of_its_own_but_not_on_the_real_port(plant):
+    await plant.open()
+    arguments = "--config", plant.site.file, "--magnitude", 6.5, "--distance-km", 10
+    refused = obewatch("drill", *arguments, "--modbus", f"localhost:{plant.port}")
+    assert refused.returncode == 2
+    assert "is the real daemon's port" in refused.stderr
+
+    plant.port = free_port()
+    motions, outcome = drill_inputs.simulated(plant.config, 6.5, 10, 0), DrillResult()
+    drill = Drill(
+        plant.config, motions, 200, "127.0.0.1:0", 60, None, print, f"127.0.0.1:{plant.port}"
+    )
+    running = asyncio.create_task(drill.run(outcome))
+    await until(lambda: "alarm" in outcome.steps)
+    assert await plant.read(2, 1) == [3]
+    running.cancel()
+    await asyncio.wait([running])
 
 
 async def test_it_is_blind_while_starting_and_answers_any_unit_id(plant):

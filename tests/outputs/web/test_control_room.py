@@ -193,3 +193,19 @@ def test_a_technician_bypasses_a_sensor_and_reads_its_test(plant, visit):
         ("unbypass", "Kim", True),
         ("bypass", "Kim", True),
     ]
+
+
+def test_the_banner_tells_of_the_fallback_and_the_sse(plant, visit):
+    plant.settings["obe"]["foundation_fallback"] = True
+    plant.settings["sse"] = {"design_pga_g": 0.15}
+    for sensor in (each for each in plant.settings["sensors"] if each["id"] == BASE):
+        sensor["design_pga_g"] = 0.05
+    page = visit(plant.start())
+    headline(page).to_have_text("NORMAL")
+    plant.post(action="bypass", target=FIELD, by="Kim", reason="test", minutes=30)
+    expect(page.locator("#banner .flags")).to_contain_text("Foundation sensors decide")
+
+    plant.earthquake(STRONG)
+    headline(page).to_have_text("OBE EXCEEDED")
+    expect(page.locator("#banner")).to_contain_text("since the free-field sensors cannot")
+    expect(page.locator("#banner .flags")).to_contain_text(re.compile(r"SSE EXCEEDED: .*10\sHz"))

@@ -116,7 +116,7 @@ function sseFlag(obe, events, alarms) {
   const id = alarm ? alarm.event_id : isLatched(obe.state) && obe.event_id;
   const sse = [events.latest, events.held].find((event) => event?.event_id === id)?.sse;
   if (alarm) {
-    const bands = (sse?.bands ?? []).map(translated).join(", ");
+    const bands = (sse?.bands ?? []).map((band) => translated(band).replaceAll(" ", "\u00a0")).join(", ");
     return flag("exceeded", [words.sse.exceeded, bands].filter(Boolean).join(": "));
   }
   return sse && flag(sse.verdict === "not_exceeded" ? "normal" : sse.verdict, words.sse[sse.verdict], sse.verdict);
