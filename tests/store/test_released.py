@@ -6,9 +6,11 @@ saw one earthquake exceed, which was acknowledged, and was killed during a secon
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
+from obewatch.store.ledger import stored_events
 from tests.support import quakes
 from tests.support.needs import ROOT, obewatch
 
@@ -51,3 +53,10 @@ def test_a_daemon_carries_on_from_it(folder, site, heard):
     assert (latch["event_id"], latch["state"]) == (exceeded, "latched_acknowledged")
     (action,) = json.loads(site.get("/api/v1/actions")[1])
     assert (action["action"], action["verified"], action["address"]) == ("ack", False, None)
+
+
+@each_format
+def test_listing_events_leaves_the_file_fit_for_the_daemon_that_made_it(folder, tmp_path):
+    ledger = Path(shutil.copy(folder / "obewatch.db", tmp_path))
+    assert len(stored_events(tmp_path, None, None)) == 2
+    assert ledger.read_bytes() == (folder / "obewatch.db").read_bytes()

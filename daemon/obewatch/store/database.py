@@ -35,9 +35,9 @@ class DatabaseFormat(NamedTuple):
     pragmas: str = ""
 
 
-def connect(path: Path, schema: DatabaseFormat, *, create: bool = True) -> sqlite3.Connection:
-    """Open a file at the present version. Each migration happens whole, or not at all."""
-    mode = "rwc" if create else "rw"  # SQLite falls back to reading where it may not write
+def connect(path: Path, schema: DatabaseFormat, *, migrate: bool = True) -> sqlite3.Connection:
+    """Open a file, and create or migrate it. Each migration happens whole, or not at all."""
+    mode = "rwc" if migrate else "rw"  # SQLite falls back to reading where it may not write
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=2)
     try:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
@@ -47,7 +47,8 @@ def connect(path: Path, schema: DatabaseFormat, *, create: bool = True) -> sqlit
                 f"{len(schema.migrations)}; run the newer release, or restore a backup"
             )
         connection.executescript(schema.pragmas)
-        for number, script in enumerate(schema.migrations[version:], version + 1):
+        pending = schema.migrations[version:] if migrate else []
+        for number, script in enumerate(pending, version + 1):
             connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
     except BaseException:
         connection.close()
@@ -56,9 +57,9 @@ def connect(path: Path, schema: DatabaseFormat, *, create: bool = True) -> sqlit
 
 
 def query(path: Path, schema: DatabaseFormat, sql: str, *values: object) -> list[Any]:
-    """Read from a file that a daemon may be writing."""
+    """Read a file in whatever format it has, because an older daemon may still be writing it."""
     try:
-        with closing(connect(path, schema, create=False)) as connection:
+        with closing(connect(path, schema, migrate=False)) as connection:
             return connection.execute(sql, values).fetchall()
     except sqlite3.Error as error:
         raise StorageError(f"cannot read {path}: {error}") from None

@@ -33,9 +33,9 @@ FORMAT = DatabaseFormat(
         """
         CREATE TABLE bypasses (
             sensor TEXT NOT NULL, since TEXT NOT NULL, document TEXT NOT NULL,
-            PRIMARY KEY (sensor, since))
+            PRIMARY KEY (sensor, since));
+        ALTER TABLE events ADD COLUMN sse_exceeded_ns INTEGER
         """,
-        "ALTER TABLE events ADD COLUMN sse_exceeded_ns INTEGER",
     ],
     # A rollback journal leaves one file, which can be read even on a disk gone read-only.
     # Its removal is the commit, and only EXTRA syncs that: otherwise a power cut can undo it.

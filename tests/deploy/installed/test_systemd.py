@@ -161,6 +161,9 @@ def test_an_upgrade_from_the_release_keeps_everything_and_can_be_undone(tmp_path
 
         second = judge_an_earthquake(plant.recorder)
         plant.heard.wait("event", event_id=second, verdict="exceeded")
-        machine.run(edited(change_over, {"release-2": "release-1"}), "/root/old")
-        check("release-1", {first: "latched_acknowledged", second: "latched_unacknowledged"})
+        machine.run(edited(change_over, {"release-2": "release-1"}), "/root/old", check=False)
+        assert "run the newer release, or restore a backup" in machine.log
+        machine.run(RESTORE)
+        check("release-1", {first: "latched_acknowledged"})
+        assert list(plant.data.glob(f"replaced-*/events/{second}/report.html"))
         assert "Traceback" not in machine.log
