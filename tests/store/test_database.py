@@ -18,6 +18,7 @@ def path(tmp_path):
 
 def test_an_older_file_is_migrated_once(path):
     for _ in range(2):
+        connect(path, DatabaseFormat([FIRST, SECOND])).close()
         assert query(path, DatabaseFormat([FIRST, SECOND]), "SELECT * FROM things") == [("kept", 7)]
 
 

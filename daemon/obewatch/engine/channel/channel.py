@@ -182,7 +182,9 @@ class Channel:
             return NO_PROGRESS
         if buffer.follows(new[0].start_ns):
             return self._append(buffer, new[0])
-        if inserted := buffer.insert(new, NEVER if in_event else REWIND_ROWS):
+        # A young buffer has room for samples of any age, but must act as a full one would.
+        too_old = self._size.tracks_baseline and buffer.end_ns - end_ns > self._size.seconds * NS
+        if not too_old and (inserted := buffer.insert(new, NEVER if in_event else REWIND_ROWS)):
             self.counts["backfills"] += 1
             self._heard()
             return self._note_flags(inserted)
