@@ -13,7 +13,9 @@ import sys
 import threading
 import urllib.error
 import urllib.request
+from contextlib import suppress
 
+import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from obewatch.groundmotion.synthetic import COUNTS_PER_G, SENSOR
@@ -136,8 +138,12 @@ class Site:
         return self
 
     def kill(self):
-        if self.process:
-            self.process.kill()
+        """As a supervisor would, this also ends a report that the daemon is drawing."""
+        if self.process and self.process.poll() is None:
+            daemon = psutil.Process(self.process.pid)
+            for process in [daemon, *daemon.children()]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
             self.process.wait()
 
     def stop(self):
