@@ -56,7 +56,8 @@ class Ground:
         seconds = np.arange(motion_g.shape[1]) / RATE_HZ
         with self._lock:
             self._tremor_g = self._tremor_g if tremor_g is None else tremor_g
-            motion_g += self._tremor_g * tremor(self._next_s % 2920 + seconds, 7)
+            for row, frequency_hz in zip(motion_g, (7, 5, 4), strict=True):  # as the ground moves
+                row += self._tremor_g * tremor(self._next_s % 2920 + seconds, frequency_hz)
             packets = []
             for sensor in self._sensors:
                 counts = np.rint(self._random.normal(motion_g, 5e-5) * COUNTS_PER_G)
