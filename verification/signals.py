@@ -273,6 +273,8 @@ MACHINERY = [
 
 _MACHINERY_NOTES = [
     f"Every second that passes half the trigger is tried, at {machinery.STEPS} alignments.",
+    f"On a free-field sensor, an amplitude above {vibration.MAX_FREE_FIELD_G:g} g is never taken "
+    "for machinery.",
     "The codas of great earthquakes are nearly level, so those margins are thin. One that passed "
     "would end its event sooner, but only after the CAV of that level stretch had been counted.",
 ]
@@ -281,8 +283,9 @@ _SENSOR_NOTES = [
     f"{witnesses.STANDING['structure'].times_louder:g} times the free field, and its motion and "
     "its word count half.",
     f"A quiet sensor is suspect only if {cross_check.MATTERS_GAIN:g} times a louder one's shaking "
-    "would exceed the rule, and the louder sensors weigh at least as much as the others.",
-    "A witness bears out a suspect signal if it exceeds the rule itself. It also does if the "
+    "would exceed the rule, and the louder sensors weigh at least as much as the others. A "
+    "structure that fails the test of growth was struck, and its shaking does not count.",
+    "A witness in the ground bears out a suspect signal if it exceeds the rule. Any does if the "
     f"suspect sensor shows under {cross_check.UNSEEN_SHARE:g} of the witness's shaking apart from "
     f"the signal, and the signal is under {cross_check.TIMES_WITNESS['one_axis']:g} times that "
     f"shaking for one axis alone, or {cross_check.TIMES_WITNESS['same_signal']:g} times otherwise.",
@@ -292,6 +295,8 @@ _AXES_NOTES = [
     f"the line to {axes.LEAD_S + 1} s. The figures above do without that allowance.",
     f"A fault that has begun goes on while the signal keeps {axes.LASTING_SHARE:g} of its size, "
     f"and the motion across its line stays under {axes.OUTGROWN_SHARE:g} of it.",
+    "A signal that began on two axes is judged by its start for as long as the changes on the "
+    f"third stay under {axes.OUTGROWN_SHARE:g} of theirs.",
 ]
 TABLES: list[tuple[str, Sequence[Threshold], Sequence[str]]] = [
     ("A sensor's axes", AXES, _AXES_NOTES),

@@ -313,7 +313,10 @@ def test_a_line_stands_400_times_above_its_neighbours(value, past):
 
 @pytest.mark.parametrize(
     ("block_s", "spread", "steady_s"),
-    [(1, 1.05, 8), (1, 1.07, 0), (4, 1.17, 32), (4, 1.19, 0), (15, 1.55, 120), (15, 1.65, 0)],
+    [
+        *[(1, 1.05, 8), (1, 1.07, 0), (4, 1.17, 32), (4, 1.19, 0)],
+        *[(15, 1.33, 120), (15, 1.37, 0), (60, 1.95, 480), (60, 2.05, 0)],
+    ],
 )
 def test_eight_blocks_agree(block_s, spread, steady_s):
     sizes = np.repeat(np.linspace(1, 2, block_s), 200)  # no shorter blocks agree
@@ -363,7 +366,8 @@ def test_vibration_above_the_trigger_is_a_warning(value, past):
         (0.046, 10.5, False, True),
         (0.088, 31, True, True),
         (0.092, 31, True, False),
-        (0.3, 31, False, True),
+        (0.19, 31, False, True),
+        (0.21, 31, False, False),
     ],
 )
 def test_how_strong_a_machine_can_be(size_g, frequency_hz, whole_file, machine):

@@ -25,6 +25,9 @@ BURST_SWING_SHARE = 1 / 8  # of a burst's peak; smaller samples do not count as 
 BURST_NET_SHARE = 0.15  # a burst's Σa is under this share of its Σ|a|
 LONE_REACH, LONE_RATIO = 2, 1.5  # a sample is lone if, with these neighbours, it sums to under this
 PULSE_SHARE = 1 / 3  # of a pulse's peak: it never jumps this far, and it swings back further
+# Chatter jumps by a share of its range this many times, and this often, and is not just spikes: it
+# is away from rest for a share of that time.
+CHATTER_JUMP_SHARE, CHATTER_JUMPS, CHATTER_PER_S, CHATTER_BUSY_SHARE = 1 / 3, 5, 2.0, 0.1
 CONTEXT_S = 4  # the running median that follows a step is given at least this much
 JUST_UNDER = 0.99  # of the trigger, so that rounding cannot leave a sample above it
 
@@ -58,9 +61,11 @@ def repair(arrays: BufferArrays, *, data_ended: bool = False) -> None:
     if flag:
         mended = _confirmed_part(det, mended, peak_g, rate_hz, loud_g)
         interrupted = _flag_held_rows(arrays, flag)
-        if data_ended or (interrupted and _back_swing_g(held) > loud_g):
-            # This may have been an onset. One loud sample opens an event that cannot be cleared.
-            mended[0] = np.clip(held[0], -harmless_g, harmless_g)
+        onset = data_ended or (interrupted and _back_swing_g(held) > loud_g)
+        if onset or _is_chatter(held, rate_hz):
+            # This may have hidden shaking. One loud sample opens an event, so that it is weighed.
+            at = 0 if onset else np.abs(held).argmax()
+            mended[at] = np.clip(held[at], -harmless_g, harmless_g)
         arrays.motion_g[np.arange(first, stop) % len(arrays.motion_g)] = mended
         det.envelope_g = det.second_peak_g = np.abs(mended).max()
         det.quiet_needed_s = det.second_sum_g = det.second_count = det.velocity_gs = 0
@@ -124,6 +129,17 @@ def _is_burst(samples: Samples, rate_hz: float) -> bool:
     return bool(
         crossings >= BURST_CROSSINGS and abs(near.sum()) < BURST_NET_SHARE * np.abs(near).sum()
     )
+
+
+def _is_chatter(samples: Samples, rate_hz: float) -> bool:
+    """A step or a spike is soon over, but a run of jumps blinds the channel while it lasts."""
+    from_rest = np.append(0, samples)
+    at = np.flatnonzero(np.abs(np.diff(from_rest)) > CHATTER_JUMP_SHARE * np.ptp(from_rest))
+    if len(at) < CHATTER_JUMPS or np.median(np.diff(at)) > rate_hz / CHATTER_PER_S:
+        return False
+    sizes_g = np.abs(samples[at[0] : at[-1]])
+    busy = sizes_g.mean() > CHATTER_BUSY_SHARE * sizes_g.max()
+    return bool(busy and sizes_g.sum() > 2 * glitches.EXCURSION_GS * rate_hz)
 
 
 def _is_pulse(samples: Samples, changes: Samples) -> bool:

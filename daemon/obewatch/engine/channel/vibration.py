@@ -26,13 +26,14 @@ MAX_BAND_SHARE = 0.012  # with less of its amplitude under 10 Hz, all of a signa
 MAX_IMPURITY = 0.1  # and so it is if it is this close to one sine
 MIN_PROMINENCE = 400.0  # a line this far above its neighbours is machinery, even in an earthquake
 BLOCKS = 8  # a level is steady if this many blocks agree: short ones closely, or long ones roughly
-BLOCKS_S, MAX_SPREADS = (1, 4, 15), (1.06, 1.18, 1.6)
+BLOCKS_S, MAX_SPREADS = (1, 4, 15, 60), (1.06, 1.18, 1.35, 2.0)
 
 ONSET_S = 0.4  # the tests get this much of a new peak; a sudden one is held as long in any case
 ONSET_HZ = 6.0  # a slower sine makes too few cycles in that time
 TONE_S, TONE_HZ = 3, 0.8  # so it is given this long, and must be at least this fast
 HIGHEST_LINE_HZ = 250  # bounds the work at high sample rates
 IN_BAND_GATES = 1.8  # under 10 Hz, an amplitude past this many CAV gates is always shaking
+MAX_FREE_FIELD_G = 0.2  # no machine shakes open ground by more, so that is left to the cross-checks
 FILE_SHARE = 0.9  # of the design PGA; in a file, a sine past this is a test signal
 SINE_CREST = 1.2  # a sine peaks within this many times its amplitude, and random motion does not
 PEAK_MARGIN = 0.75  # random peaks will pass those seen by this share of their excess over a sine's
@@ -51,6 +52,8 @@ def _raise_to(
     """Adopt a level, unless its random peaks could hide shaking of the design PGA."""
     peak_g += PEAK_MARGIN * max(peak_g - amplitude_g, 0)
     if peak_g - amplitude_g > settings.design_pga_g:
+        return False
+    if amplitude_g > MAX_FREE_FIELD_G and math.isfinite(settings.noisy_g):
         return False
     if settings.whole_file and amplitude_g > FILE_SHARE * settings.design_pga_g:
         return False

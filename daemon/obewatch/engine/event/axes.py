@@ -40,9 +40,10 @@ LASTING_SHARE, OUTGROWN_SHARE = 0.5, 0.6
 TIMES_VIBRATION = 2.0  # a signal under this many times a channel's steady vibration is not suspect
 MAX_GROWTH = 15.0  # a peak over that of the second before it rose; more is an abrupt start
 RISE_S, JUMP_S = 0.1, 0.05  # the time allowed for that rise: in the samples, and in their changes
-SLOW_HZ = (
-    0.75  # one second of a slower swing is nearly straight, so the seconds before it count too
-)
+# A signal has risen at this share of its peak. Noise, which jumps by more than its peak between two
+# samples, can stay under half of that by chance for longer than the time allowed.
+RISEN_SHARE, NOISE_RISEN_SHARE = 1 / 2, 1 / 4
+SLOW_HZ = 0.75  # one second of a slower swing is nearly straight, so earlier seconds count too
 LEAD_S = 3  # that many seconds; no test looks further back
 
 SignalFault = Literal["one_axis", "same_signal", "abrupt"]
@@ -138,17 +139,19 @@ def weakest_share(products: Doubles) -> float:
 
 @compiled
 def growth(row_g: Samples, first: int, stop: int, rate_hz: float) -> float:
-    """The peak of these samples over that of the second before they reached half of it.
+    """The peak of these samples over that of the second before they rose towards it.
 
     It is the larger of that figure for the samples and for their changes, and 0 if unknown.
     """
-    second, most = int(rate_hz), 0.0
-    for lag, rise_s in ((0, RISE_S), (1, JUMP_S)):
-        peak_g, before_g, risen = 0.0, -1.0, max(first - second, 1)
-        for n in range(max(first, 1), stop):
-            size_g = abs(row_g[n] - lag * row_g[n - 1])
-            peak_g = size_g if size_g > peak_g else peak_g
-        while risen < stop and not abs(row_g[risen] - lag * row_g[risen - 1]) >= peak_g / 2:
+    second, most, top_g, jump_g = int(rate_hz), 0.0, 0.0, 0.0
+    for n in range(max(first, 1), stop):
+        size_g, change_g = abs(row_g[n]), abs(row_g[n] - row_g[n - 1])
+        top_g = size_g if size_g > top_g else top_g
+        jump_g = change_g if change_g > jump_g else jump_g
+    share = NOISE_RISEN_SHARE if jump_g > top_g else RISEN_SHARE
+    for lag, rise_s, peak_g in ((0, RISE_S, top_g), (1, JUMP_S, jump_g)):
+        before_g, risen = -1.0, max(first - second, 1)
+        while risen < stop and not abs(row_g[risen] - lag * row_g[risen - 1]) >= share * peak_g:
             risen += 1
         began = risen - int(rise_s * rate_hz)
         for n in range(max(began - second, 1), began):
@@ -165,11 +168,12 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
 
     The rows begin on a whole second, and have NaN for missing samples. `vertical` is a row, or -1.
     """
-    count, fault_g, sideways = rows_g.shape[1], 0.0, False
+    count, fault_g, sideways, two_axes = rows_g.shape[1], 0.0, False, False
     for k in range(len(out)):
         stop = min(int((k + 1) * rate_hz), count)
         products, changes, peak_g, whole = moments(rows_g, max(stop - int(rate_hz), 0), stop)
         second, before, lasting_g, fault_g = out[k], out[k - 1], fault_g, 0.0
+        were_two_axes, two_axes = two_axes, False
         if max(peak_g[0], peak_g[1], peak_g[2]) <= trigger_g:
             sideways = False
             continue
@@ -204,6 +208,11 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
             second["kind"], second["across_g"] = _UNCONFIRMED, 0
             for axis in range(3):
                 second["axes"] |= int(peak_g[axis] > trigger_g) << axis
+            two_axes = present == 3
+        elif were_two_axes and weakest_share(changes) < OUTGROWN_SHARE:
+            # Shaking has reached the still axis, but what began on the other two goes on.
+            second["kind"], second["axes"], two_axes = _UNCONFIRMED, before["axes"], True
+            second["across_g"] = products[weakest, weakest] ** 0.5
     return _settle_unconfirmed(rows_g, rate_hz, out)
 
 

@@ -28,6 +28,7 @@ from obewatch.criteria.rules import DESIGN_PGA, RULES, SSE, Criterion
 from obewatch.engine.channel.state import CLIPPED, FROZEN, NEVER, PGA, SPIKE, STEP, STUCK
 from obewatch.engine.event.axes import SignalFault, SuspectSignal
 from obewatch.engine.event.completeness import DataProblem
+from obewatch.engine.event.remeasure import remeasured
 from obewatch.engine.event.totals import ComponentResult
 from obewatch.engine.event.witnesses import (
     STANDING,
@@ -69,6 +70,7 @@ class Finding:
     suspicions: Sequence[Suspicion] = ()
     excused_s: frozenset[int] = frozenset()  # seconds of a fault in which the ground was still
     altered: bool = False  # whether any of what it measured is disregarded
+    glitches_harmless: bool = False  # whether its steps and spikes are known to hide nothing
     trusted_for_sse: Sequence[ComponentResult] = ()
 
 
@@ -87,7 +89,12 @@ def cross_check(site: Sequence[SensorRecord], mode: Mode, *, closing: bool) -> l
             level_g = spectral_level_g(finding.components)
             too_quiet = _too_quiet(record, level_g, site) if level_g < quiet_g else None
         found = [*finding.suspicions, *found, *filter(None, [too_quiet])]
-        findings[n] = replace(finding, suspicions=found, altered=finding.altered or bool(too_quiet))
+        findings[n] = replace(
+            finding,
+            suspicions=found,
+            altered=finding.altered or bool(too_quiet),
+            glitches_harmless=mode != "off" and _glitches_harmless(record, finding, site, mode),
+        )
     return findings
 
 
@@ -131,8 +138,10 @@ def _believed(
                 continue
             fits = signal.across_g.cumsum() < UNSEEN_SHARE * shaking_g
             fits &= signal.along_g.cumsum() < TIMES_WITNESS[signal.fault] * shaking_g
-            # No fault is making a weak earthquake strong if the witness has it strong too.
-            fits[-1] = fits[-1] or witness.would_exceed(record.settings, rule, 1.0)
+            # No fault is making a weak earthquake strong if the witness has it strong too. A
+            # structure cannot say so, as it may be ringing.
+            if not fits[-1] and witness.settings.role != "structure":
+                fits[-1] = witness.would_exceed(record.settings, rule, 1.0)
             seconds = int(np.flatnonzero(fits).max(initial=-1)) + 1
             if seconds > believed.get(signal, _Belief(0, "")).seconds:
                 believed[signal] = _Belief(seconds, witness.settings.id)
@@ -200,7 +209,7 @@ def _weigh_signals(record: SensorRecord, site: Sequence[SensorRecord], mode: Mod
     borne_out = _believed(record, signals, witnesses, criterion)
     trusted, believed = _judged(record, signals, borne_out, criterion)
     shaken_s = set().union(*(each.near_shaking_s for each in witnesses))
-    still_s = set().union(*(each.watched_s for each in witnesses)) - shaken_s
+    still_s = _still_s(witnesses)
     outcomes: dict[SuspectSignal, tuple[str, bool]] = {}
     excused, in_doubt = [], []
     for signal in signals:
@@ -227,6 +236,35 @@ def _weigh_signals(record: SensorRecord, site: Sequence[SensorRecord], mode: Mod
         _suspicions(outcomes),
         frozenset().union(*excused_s.values()),
         altered=any(a is not b for a, b in zip(trusted, measured, strict=True)),
+    )
+
+
+def _still_s(witnesses: Sequence[SensorRecord]) -> set[int]:
+    """The seconds in which some witness was watching, and none shook."""
+    shaken_s = set().union(*(each.near_shaking_s for each in witnesses))
+    return set().union(*(each.watched_s for each in witnesses)) - shaken_s
+
+
+def _glitches_harmless(
+    record: SensorRecord, finding: Finding, site: Sequence[SensorRecord], mode: Mode
+) -> bool:
+    """What was removed hides nothing if the ground was still, or if it was only a knock."""
+    glitch_s = {
+        second
+        for each in finding.components
+        if each.rows is not None
+        for second in each.rows["second"][each.rows["flags"] & (SPIKE | STEP) > 0].tolist()
+    }
+    if not glitch_s:
+        return False
+    calm = mode == "on" and not any(each.failed for each in finding.components)
+    if calm and _still_s(witnesses_of(record, site)) >= glitch_s:
+        return True
+    recorded = [
+        remeasured(c, c.recorded, record.config) if c.recorded else c for c in record.components
+    ]
+    return proof_ns(recorded, record.criterion) is None and not any(
+        DESIGN_PGA in each.failed for each in recorded
     )
 
 
@@ -300,7 +338,9 @@ def _too_quiet(
     witnesses, rule = witnesses_of(record, site), record.criterion
     levels_g = {each: spectral_level_g(each.sound) for each in witnesses}
     louder = [w for w in witnesses if levels_g[w] > w.standing.times_louder * level_g]
-    strong = [w for w in louder if w.would_exceed(record.settings, rule, MATTERS_GAIN)]
+    strong = [
+        w for w in louder if not w.struck and w.would_exceed(record.settings, rule, MATTERS_GAIN)
+    ]
     if not strong or not (shaking_g := strong[0].shaking_g):
         return None
     # A load dropped beside one sensor leaves the others as quiet as the voter.

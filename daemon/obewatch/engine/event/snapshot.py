@@ -53,9 +53,13 @@ class SensorSnapshot:
         if bypassed and not self.heard:  # The bypass is the whole reason, and no fault.
             found[None] = [problem._replace(incomplete=True) for problem in bypassed]
             return found | {component.id: [] for component in self.components}
+        harmless = ("step", "spike") if self.finding.glitches_harmless else ()
         found[None] += sensor_problems(self.components, window)
         for component in self.components:
-            found[component.id] = [*component_problems(component, self.components, window)]
+            found[component.id] = [
+                each._replace(incomplete=False) if each.fault in harmless else each
+                for each in component_problems(component, self.components, window)
+            ]
         return found
 
     @property

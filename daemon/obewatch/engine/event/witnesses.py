@@ -12,7 +12,7 @@ from obewatch.core.settings.site import Config, Role, SensorSettings
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.rules import FALLBACK, RULES, Criterion
 from obewatch.engine.channel.state import NEVER, PGA, PSA, STUCK
-from obewatch.engine.event.axes import SuspectSignal, suspect_signals
+from obewatch.engine.event.axes import MAX_GROWTH, SuspectSignal, growth, suspect_signals
 from obewatch.engine.event.remeasure import without
 from obewatch.engine.event.totals import ComponentResult
 
@@ -114,6 +114,19 @@ class SensorRecord:
                 seconds = set(rows["second"][live].tolist()) if np.ptp(rows["high_g"]) else set()
                 watched.append(seconds - self.suspect_s.get(each.id, set()))
         return set.intersection(*watched) if len(watched) >= 3 else set()
+
+    @cached_property
+    def struck(self) -> bool:
+        """Whether it is on a structure, and began at full size as under a dropped load.
+
+        An earthquake builds up, and a structure's response to one does so more slowly still.
+        """
+        motions = [each.motion for each in self.sound if each.motion]
+        if self.settings.role != "structure" or not motions:
+            return False
+        largest = max(motions, key=lambda motion: np.nanmax(np.abs(motion.acceleration_g)))
+        samples_g = largest.acceleration_g
+        return bool(growth(samples_g, 0, len(samples_g), largest.rate_hz) > MAX_GROWTH)
 
     def would_exceed(self, voter: SensorSettings, rule: Criterion, gain: float) -> bool:
         """Whether the voter would exceed the rule, had it moved `gain` times as much as this."""
