@@ -316,7 +316,7 @@ def test_a_sound_earthquake_has_nothing_to_show_as_recorded():
 
 def test_without_a_site_file_the_rule_decides_and_the_doubt_is_a_note():
     document = plant.analyzed(
-        {FREE: with_fault(still(), "white noise", 30)}, site_file=False
+        {FREE: with_fault(still(), "a square wave", 30)}, site_file=False
     ).document
     assert document.verdict == "exceeded"
     assert document.notes[-1].startswith(f"{FREE}: HNE moved alone")

@@ -40,7 +40,7 @@ LASTING_SHARE, OUTGROWN_SHARE = 0.5, 0.6
 TIMES_VIBRATION = 2.0  # a signal under this many times a channel's steady vibration is not suspect
 MAX_GROWTH = 15.0  # a peak over that of the second before it rose; more is an abrupt start
 RISE_S, JUMP_S = 0.1, 0.05  # the time allowed for that rise: in the samples, and in their changes
-# A signal has risen at this share of its peak. Noise, which jumps by more than its peak between two
+# A signal has risen at this share of its peak. Noise, whose changes are larger than its
 # samples, can stay under half of that by chance for longer than the time allowed.
 RISEN_SHARE, NOISE_RISEN_SHARE = 1 / 2, 1 / 4
 SLOW_HZ = 0.75  # one second of a slower swing is nearly straight, so earlier seconds count too
@@ -143,12 +143,13 @@ def growth(row_g: Samples, first: int, stop: int, rate_hz: float) -> float:
 
     It is the larger of that figure for the samples and for their changes, and 0 if unknown.
     """
-    second, most, top_g, jump_g = int(rate_hz), 0.0, 0.0, 0.0
+    second, most, top_g, jump_g, jagged_g2 = int(rate_hz), 0.0, 0.0, 0.0, 0.0
     for n in range(max(first, 1), stop):
         size_g, change_g = abs(row_g[n]), abs(row_g[n] - row_g[n - 1])
         top_g = size_g if size_g > top_g else top_g
         jump_g = change_g if change_g > jump_g else jump_g
-    share = NOISE_RISEN_SHARE if jump_g > top_g else RISEN_SHARE
+        jagged_g2 += 0 if np.isnan(change_g) else change_g**2 - size_g**2
+    share = NOISE_RISEN_SHARE if jagged_g2 > 0 else RISEN_SHARE
     for lag, rise_s, peak_g in ((0, RISE_S, top_g), (1, JUMP_S, jump_g)):
         before_g, risen = -1.0, max(first - second, 1)
         while risen < stop and not abs(row_g[risen] - lag * row_g[risen - 1]) >= share * peak_g:
