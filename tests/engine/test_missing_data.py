@@ -160,7 +160,7 @@ def test_a_reopened_event_whose_start_moves_is_judged_again_at_once():
         quakes.quiet(90), lambda t, p: 0.06 * np.sin(10 * np.pi * t + p) * (abs(t - 45.5) < 0.5)
     )
     packets = quakes.swaying(
-        packets, lambda t, p: 0.04 * np.sin(60 * np.pi * t + p) * (abs(t - 39) < 4), "Z"
+        packets, lambda t, p: 0.07 * quakes.tremor(t, 13, p) * (abs(t - 39) < 4), "Z"
     )
     kept, lost = split(packets, 34, 44, "Z")
     rig = Rig().feed(kept).wait(3)
