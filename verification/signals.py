@@ -20,7 +20,7 @@ from obewatch.core.times import to_ns
 from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
 from obewatch.engine.analysis import analyze
-from obewatch.engine.channel import glitches, vibration
+from obewatch.engine.channel import glitches, repair, vibration
 from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
 from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import Records, Samples
@@ -272,7 +272,8 @@ MACHINERY = [
 ]  # fmt: skip
 
 _MACHINERY_NOTES = [
-    f"Every second that passes half the trigger is tried, at {machinery.STEPS} alignments.",
+    f"Every second that passes half the trigger is tried, at {machinery.STEPS} alignments. No "
+    "record here is long enough to try the longest test of level.",
     f"On a free-field sensor, an amplitude above {vibration.MAX_FREE_FIELD_G:g} g is never taken "
     "for machinery.",
     "The codas of great earthquakes are nearly level, so those margins are thin. One that passed "
@@ -290,6 +291,11 @@ _SENSOR_NOTES = [
     f"the signal, and the signal is under {cross_check.TIMES_WITNESS['one_axis']:g} times that "
     f"shaking for one axis alone, or {cross_check.TIMES_WITNESS['same_signal']:g} times otherwise.",
 ]
+_GLITCH_NOTES = [
+    f"What is removed still opens an event if it is chatter: {repair.CHATTER_JUMPS} or more jumps "
+    f"of a third of its range, at over {repair.CHATTER_PER_S:g} a second, with a mean size above "
+    f"{repair.CHATTER_BUSY_SHARE:g} of its peak and over {2 * glitches.EXCURSION_GS:g} g·s in all.",
+]
 _AXES_NOTES = [
     f"One second of a slow swing is nearly straight. Under {axes.SLOW_HZ:g} Hz, the engine fits "
     f"the line to {axes.LEAD_S + 1} s. The figures above do without that allowance.",
@@ -301,7 +307,7 @@ _AXES_NOTES = [
 TABLES: list[tuple[str, Sequence[Threshold], Sequence[str]]] = [
     ("A sensor's axes", AXES, _AXES_NOTES),
     ("A site's sensors", SENSORS, _SENSOR_NOTES),
-    ("The glitch detector", GLITCHES, ()),
+    ("The glitch detector", GLITCHES, _GLITCH_NOTES),
     ("Steady vibration", MACHINERY, _MACHINERY_NOTES),
 ]
 
