@@ -31,7 +31,7 @@ def mistake(folder, paging):
         (f'{APPRISE}url = "{URL}"', "paging.apprise[1].url: "),
         (f'{APPRISE}url_file = "{URL}"', "url_file: give the name of a file"),
         (f'{APPRISE}url_env = "{URL}"', "url_env: give the name of an environment variable"),
-        (f'{APPRISE}url_env = "OBEWATCH_UNSET"', "line 15: paging.apprise[1].url_env: set the"),
+        (f'{APPRISE}url_env = "OBEWATCH_UNSET"', "line 16: paging.apprise[1].url_env: set the"),
         (f'{APPRISE}url_file = "absent"', "paging.apprise[1].url_file: cannot read"),
         (f'{APPRISE}url_env = "X"\nescalate_after_min = 5', "add one that pages at once"),
         (f'{APPRISE}url_env = "X"\nescalate_after_min = 0', "must be above 0"),
@@ -47,8 +47,9 @@ def mistake(folder, paging):
         (f'[paging]\ndashboard_url = "https://me:{SECRET}@obe.example"', "with no login"),
         *(
             (f'[paging]\ndashboard_url = "https://{link}"', "paging.dashboard_url: write it as")
-            for link in ["obe:9464;/", "obe:99999", "o|be", "[::1", "[:::]", "obe/5%", "o/\\u007f"]
+            for link in ["obe:9464;/", "obe:99999", "o|be", "[::1", "[:::]", "obe/5%"]
         ),
+        ('[paging]\ndashboard_url = "https://o/\\u007f"', "dashboard_url: character 11 is U+007F"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, paging, message):

@@ -167,7 +167,7 @@ class FileScan:
                     f"{path}: this is {kind.holds}, not a record of acceleration; give that record"
                 )
             elif isinstance(kind, formats.Companion):
-                companions.append(path.name)
+                companions += [] if kind.is_export else [path.name]
             elif by_name or formats.RECORD_SUFFIX.search(path.name):
                 contents.errors[path] = InputError(f"{path}: {kind}")
             else:

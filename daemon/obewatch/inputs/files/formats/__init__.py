@@ -46,6 +46,7 @@ class Companion:
     """A file that comes with records, but is not one."""
 
     holds: str
+    is_export: bool = False  # obewatch wrote it, so skipping it needs no note
 
 
 Kind = FileFormat | Companion
@@ -91,7 +92,7 @@ def _recognise_text(text: str) -> Kind | None:
         return known
     table = columns.recognise(text)
     if table == "summary":
-        return Companion("a spectrum or a summary")
+        return Companion("a spectrum or a summary", is_export=text.startswith("event_id,"))
     return replace(_COLUMNS, labelled=table == "record") if table else None
 
 
