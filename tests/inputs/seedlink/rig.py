@@ -59,7 +59,8 @@ async def until(condition):
 class Collector(SeedLinkClient):
     def __init__(self, port, sensors=(SENSOR,), positions=None, then=None, ends=dict, **settings):
         own = {key: settings.pop(key) for key in ("channels", "stale_after_s") if key in settings}
-        super().__init__(source(port, **settings), sensors, self._keep, positions, ends, **own)
+        super().__init__(source(port, **settings), sensors, self._keep, ends, **own)
+        self.resume_from(positions or {})
         self.got = []
         self._then = then
 

@@ -44,7 +44,6 @@ class SeedLinkClient:
         source: Source,
         sensor_ids: Sequence[str],
         on_record: Callable[[bytes], Packet | None],
-        positions: dict[str, Position] | None = None,
         ends_ns: Callable[[], dict[str, int]] = dict,
         *,
         channels: Iterable[str] = (),
@@ -59,7 +58,7 @@ class SeedLinkClient:
         self.refusals = Refusals(sensor_ids, keep_s=max(2 * stale_after_s, LONGEST_SILENCE_S))
         self._sensor_ids = list(sensor_ids)
         self._on_record, self._ends_ns = on_record, ends_ns
-        self._resume = ResumePositions(sensor_ids, positions or {})
+        self._resume = ResumePositions(sensor_ids, {})
         self._link: Link | None = None
         self._logged: set[str] = set()  # messages logged since the link was last healthy
         self._newest_error = ""  # errors that take turns must not keep changing the alarm's text
