@@ -1,9 +1,14 @@
 """What the daemon does by itself from time to time."""
 
 import asyncio
+import threading
+import time
+
+import psutil
 
 from obewatch.core.clock import now
 from obewatch.core.messages import SelfTest
+from obewatch.store.archive import write_archive
 from tests.outputs.paging.rig import until
 from tests.support import quakes
 from tests.support.site import records_of
@@ -53,3 +58,32 @@ async def test_retention_removes_only_events_that_were_always_cleared(
     await until(lambda: len(summaries()) == 2)
     assert sorted(path.name for path in tmp_path.glob("events/*")) == kept
     assert [event.id for event in await daemon.monitor.stores.ledger.summaries()] == kept
+
+
+async def test_a_daemon_that_is_stopped_while_it_writes_a_folder_finishes_first(
+    daemon, feed, tmp_path, monkeypatch
+):
+    writing, stop = threading.Event(), asyncio.Event()
+
+    def on_a_slow_disk(*arguments):
+        writing.set()
+        time.sleep(1)
+        write_archive(*arguments)
+
+    monkeypatch.setattr("obewatch.monitor.archivist.write_archive", on_a_slow_disk)
+    running = asyncio.create_task(daemon.run(stop))
+    feed.send(quakes.weak())
+    await until(writing.is_set, timeout_s=90)
+    stop.set()
+    await running
+    assert len(list(tmp_path.glob("events/*/manifest.json"))) == 1
+
+
+async def test_a_daemon_that_is_stopped_while_it_draws_a_report_leaves_no_process(daemon, feed):
+    stop, before = asyncio.Event(), set(psutil.Process().children())
+    running = asyncio.create_task(daemon.run(stop))
+    feed.send(quakes.weak())
+    await until(lambda: set(psutil.Process().children()) - before, timeout_s=90)
+    stop.set()
+    await running
+    assert set(psutil.Process().children()) <= before

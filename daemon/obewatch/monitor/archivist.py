@@ -5,6 +5,7 @@ import ctypes
 import json
 import shutil
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -79,7 +80,7 @@ class Archivist:
             if not self._outbox.depths().get(ARCHIVE_ROUTE):  # or an event may need the records
                 await self._journal.prune(storage.journal_hours, storage.journal_max_mb)
             for event_id in await self._ledger.expired_events(storage.keep_cleared_days):
-                await asyncio.to_thread(shutil.rmtree, self._folder / event_id, ignore_errors=True)
+                await _finish(partial(shutil.rmtree, self._folder / event_id, ignore_errors=True))
                 self._ledger.remove_event(event_id)
                 self._events.forget(event_id)
 
@@ -92,13 +93,27 @@ class Archivist:
         contents = document, state, records, self._engine.config, calibration, self_test
         while True:
             try:
-                await asyncio.to_thread(write_archive, folder, *contents)
+                await _finish(partial(write_archive, folder, *contents))
             except OSError as error:
                 self.error = f"{EVENTS}/{folder.name}: {error.strerror}"
                 await asyncio.sleep(RETRY_S)
             else:
                 self.error = None
                 return
+
+
+async def _finish(change: Callable[[], object]) -> None:
+    """Change the folders in a thread. A cancellation cannot stop a thread, so it waits for it.
+
+    Otherwise a daemon that has stopped, and unlocked its data folder, could still be writing there.
+    """
+    running = asyncio.get_running_loop().run_in_executor(None, change)
+    try:
+        await asyncio.shield(running)
+    finally:
+        while not running.done():
+            with suppress(asyncio.CancelledError):  # the first one is still on its way out
+                await asyncio.wait([running])
 
 
 async def _render(folder: Path) -> str | None:
