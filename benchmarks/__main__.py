@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from benchmarks import capacity, cpu, latency, memory, oscillators, responsiveness
+from benchmarks.versions import RELEASE
 
 BENCHMARKS = {
     "oscillators": oscillators.run,
@@ -28,7 +29,7 @@ if unknown := set(names) - BENCHMARKS.keys():
 model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
 processor = model[1] if model else platform.machine()
 print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-print("| figure | measured | beside | result |\n| --- | --- | --- | --- |")
+print(f"| figure | measured | release {RELEASE} | beside | result |\n{'| --- ' * 5}|")
 for name in names:
     for figure in BENCHMARKS[name]():
-        print(f"| {' | '.join(figure)} |", flush=True)
+        print(figure.row(), flush=True)

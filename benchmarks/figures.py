@@ -1,7 +1,7 @@
 """What a benchmark reports."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 
@@ -10,6 +10,16 @@ class Figure(NamedTuple):
     measured: str
     beside: str = ""
     result: str = ""
+    release: str = ""  # the same figure for the last release
+
+    def row(self) -> str:
+        """A row of the table in docs/performance.md."""
+        return f"| {self.name} | {self.measured} | {self.release} | {self.beside} | {self.result} |"
+
+
+def compared(name: str, values: Sequence[str], beside: str = "", result: str = "") -> Figure:
+    """A figure from one value for each of `versions()`."""
+    return Figure(name, values[0], beside, result, values[1] if values[1:] else "not measured")
 
 
 def best_s(work: Callable[[], object], runs: int = 5) -> float:

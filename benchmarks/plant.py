@@ -12,6 +12,7 @@ from typing import Any
 import psutil
 
 from benchmarks.load import COUNTS_PER_G, records, sensor_ids
+from benchmarks.versions import CURRENT, Version
 from tests.support.broker import Broker, Subscriber
 from tests.support.site import Site
 
@@ -100,7 +101,10 @@ class Plant:
 
 
 @contextmanager
-def plant(sensors: int, *, one_core: bool = False, **settings: Any) -> Iterator[Plant]:
+def plant(
+    sensors: int, *, version: Version = CURRENT, one_core: bool = False, **settings: Any
+) -> Iterator[Plant]:
+    """A daemon that is ready and connected. `settings` replace sections of its site file."""
     with ExitStack() as stack:
         folder, wire = Path(stack.enter_context(tempfile.TemporaryDirectory())), Wire()
         stack.callback((broker := Broker(folder).start()).stop)
@@ -112,7 +116,7 @@ def plant(sensors: int, *, one_core: bool = False, **settings: Any) -> Iterator[
         ]
         site.settings |= settings
         stack.callback(lambda: site.process and site.stop())
-        site.start()
+        site.start(env=version.environment())
         running = Plant(site, wire, broker, heard, sensors)
         if one_core:
             core = running.process.cpu_affinity()[-1:]
