@@ -5,8 +5,8 @@ from bisect import bisect_right
 from functools import lru_cache
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from obewatch.core.units import GAL_PER_G
 from obewatch.measures.compiled import Floats
@@ -32,6 +32,14 @@ def _gain_gal(size: int, rate_hz: float) -> Floats:
     return (jma_gain(fft.rfftfreq(size, 1 / rate_hz)) * GAL_PER_G).astype(np.float32)
 
 
+@lru_cache(maxsize=64)
+def _fast_size(least: int) -> int:
+    """The first length from `least` that has no prime factor above 5."""
+    powers = range(least.bit_length())
+    odd: list[int] = [3**threes * 5**fives for threes in powers for fives in powers]
+    return min(factor << ((least - 1) // factor).bit_length() for factor in odd)
+
+
 def jma_a0_gal(components_g: ArrayLike, rate_hz: float) -> float | None:
     """The level that the filtered vector sum reaches for 0.3 s in all. One row a component.
 
@@ -44,10 +52,10 @@ def jma_squares(components_g: ArrayLike, rate_hz: float) -> Floats:
     """The square of the filtered vector sum, in gal², at each sample."""
     components = np.asarray(components_g, dtype=np.float32)
     length = components.shape[1]
-    size = fft.next_fast_len(length + int(RESPONSE_S * rate_hz), real=True)
+    size = _fast_size(length + int(RESPONSE_S * rate_hz))
     spectra = fft.rfft(components, size)
     spectra *= _gain_gal(size, rate_hz)
-    filtered = fft.irfft(spectra, size, overwrite_x=True)[:, :length]
+    filtered = fft.irfft(spectra, size)[:, :length]
     squares: Floats = np.einsum("ij,ij->j", filtered, filtered)
     return squares
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from obewatch.engine.channel import glitches
 from obewatch.engine.channel.ring import read
@@ -16,6 +15,7 @@ from obewatch.engine.channel.state import (
     DetectorState,
     Samples,
 )
+from obewatch.measures.median import running_median
 
 HARMLESS_RATIO = 2.5  # a blip up to this many times the trigger, and under the CAV gate, may pass
 HOLD_OFF_S = 30  # no blip passes for this long after a fault, since faults come in trains
@@ -49,7 +49,7 @@ def repair(arrays: BufferArrays, *, data_ended: bool = False) -> None:
     flag = 0
     if det.excursion_from >= 0 or (shifted and (runaway or not pulse)):
         # A running median follows a step or a decay, and passes over shaking.
-        mended = (context - median_filter(context, 2 * second + 1, mode="reflect"))[-len(held) :]
+        mended = (context - running_median(context, second))[-len(held) :]
         flag, peak_g = STEP, float(np.abs(mended).max())
         det.baseline_g = det.drift_reference_g = det.top_g = det.bottom_g = level_g
         det.baseline_weight_s = 1
