@@ -19,6 +19,7 @@ from obewatch.engine import health
 from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.document import describe
+from obewatch.engine.rare_kernels import load_rare_kernels
 from obewatch.inputs.miniseed import decode, encode
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.dispatcher import Dispatcher
@@ -56,6 +57,7 @@ class SelfTester:
 def self_test() -> SelfTest:
     """Its first run also compiles everything that a packet can reach."""
     try:
+        load_rare_kernels()
         checks = list(_checks(_documents()))
     except Exception as error:
         return SelfTest(time=now(), passed=False, checks=[], error=repr(error))

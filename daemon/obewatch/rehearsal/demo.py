@@ -27,7 +27,7 @@ async def demo(speed: float, *, exit_when_done: bool) -> None:
     async with embedded_broker() as port, aiomqtt.Client(LOOPBACK, port) as subscriber:
         await subscriber.subscribe("obewatch/#", qos=1)
         runner = DrillRunner(demo_plant.motions(), speed, after_s=QUIET_S)
-        _say("Starting the daemon. The first start compiles its kernels, which takes some seconds.")
+        _say("Starting the daemon.")
         with tempfile.TemporaryDirectory(prefix="obewatch-demo-") as folder:
             config = demo_plant.config(Path(folder), port)
             async with runner.daemon(config, drill=False) as daemon:
