@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+from obewatch.core.memory import give_way_first, release_unused
 from obewatch.core.text import cause_of
 from obewatch.errors import ObewatchError
 
@@ -13,10 +14,13 @@ NICENESS = 10  # behind the alarms, yet not starved by them on a busy machine
 
 def write_reports(folder: Path) -> None:
     from obewatch.outputs.event_csv import measures_csv, spectra_csv
-    from obewatch.outputs.report.page import report_html
     from obewatch.store.archive import REPORT, analyze_archive, write_whole
 
     evidence = analyze_archive(folder, judge=False)
+    release_unused()  # before matplotlib takes its share
+
+    from obewatch.outputs.report.page import report_html
+
     # The report goes last: once it is there, so are the tables.
     texts = {
         "measures.csv": measures_csv([evidence.document]),
@@ -30,6 +34,7 @@ def write_reports(folder: Path) -> None:
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit("usage: python -m obewatch.report FOLDER")
+    give_way_first()
     os.nice(NICENESS)  # before the heavy imports
     # It warns at length where a service has no home folder for its cache, and then does without.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.deploy import confine
@@ -49,6 +50,7 @@ def test_a_cold_start_judges_pages_and_reports_under_the_hardening(site, heard, 
         for line in confine.settings("Environment")
     )
     environment |= {"HOME": "/nonexistent", "TMPDIR": str(tmp_path), "WATCHDOG_USEC": "600000"}
+    environment |= {"NUMBA_CACHE_DIR": str(cache / "kernels")}  # so that it must compile
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager, webhook_server() as webhook:
         manager.bind(notify_socket := str(tmp_path / "notify"))
         manager.settimeout(60)
@@ -57,6 +59,7 @@ def test_a_cold_start_judges_pages_and_reports_under_the_hardening(site, heard, 
         site.settings["mqtt"]["host"] = "localhost"  # a name, so that the resolver is used too
         site.start(before=confined, env=os.environ | environment)
 
+        assert site.log.count("Compiling") == 1
         process = Path(f"/proc/{site.process.pid}")
         status = dict(line.split(":\t") for line in (process / "status").read_text().splitlines())
         assert (status["Seccomp"], status["NoNewPrivs"], int(status["CapEff"], 16)) == ("2", "1", 0)
@@ -76,7 +79,8 @@ def test_a_cold_start_judges_pages_and_reports_under_the_hardening(site, heard, 
             return list(site.data.glob("events/*/report.html"))
 
         wait_for(reported, "the report", 200)
+        assert psutil.Process(site.process.pid).memory_info().rss < 230e6  # no compiler stayed
         assert site.stop() == 0
         assert "STOPPING=1" in told
-    assert list(cache.glob("numba/**/*.nbc"))
+    assert list(cache.glob("kernels/*/*.nbc"))
     assert list(cache.glob("matplotlib/fontlist*"))

@@ -42,7 +42,7 @@ async def test_retention_removes_only_events_that_were_always_cleared(
     daemon, start, feed, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("obewatch.monitor.archivist.RETENTION_EVERY_S", 0.02)
-    monkeypatch.setattr("obewatch.monitor.archivist._render", lambda _: asyncio.sleep(0))
+    monkeypatch.setattr("obewatch.monitor.archivist.draw_report", lambda _: asyncio.sleep(0))
     await start()
     settled = records_of(quakes.weak(120))
     lost = settled.pop(3 * 37)

@@ -1,10 +1,8 @@
 """Writes each closed event's folder and report, and removes expired records and events."""
 
 import asyncio
-import ctypes
 import json
 import shutil
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from obewatch.core.alarm_kinds import AlarmKind
+from obewatch.core.memory import release_unused
 from obewatch.core.messages import EventDocument
 from obewatch.core.units import NS
 from obewatch.engine.analysis import ReplayState
@@ -19,12 +18,13 @@ from obewatch.engine.engine import Engine
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.documents import Documents
 from obewatch.monitor.event_log import EventLog
+from obewatch.monitor.report_process import SHORT_OF_MEMORY, draw_report
 from obewatch.monitor.selftest import SelfTester
 from obewatch.store.archive import write_archive
 from obewatch.store.folder import ARCHIVE_ROUTE, EVENTS, REPORT_ROUTE, Stores
 
 RETRY_S = 2.0
-REPORT_TRIES, REPORT_LIMIT_S = 3, 600
+REPORT_TRIES, MEMORY_RETRY_S = 3, 30
 RETENTION_EVERY_S = 60
 TAIL_S = 5  # beyond the event's end, for samples that the glitch detector was still holding
 
@@ -57,20 +57,25 @@ class Archivist:
                 await self._write(document, ReplayState(**json.loads(job.payload)))
                 self._outbox.put(REPORT_ROUTE, job.kind, "", vital=True)
             self._outbox.done(job)
-            await asyncio.to_thread(_trim_heap)
+            await asyncio.to_thread(release_unused)
 
     async def report(self) -> NoReturn:
         while True:
             job = await self._outbox.next(REPORT_ROUTE)
-            for _ in range(REPORT_TRIES):
+            for tries_left in reversed(range(REPORT_TRIES)):
                 while self.error or self._ledger.error:
                     await asyncio.sleep(RETRY_S)
-                if (failure := await _render(self._folder / job.kind)) is None:
+                if (failure := await draw_report(self._folder / job.kind)) is None:
                     break
-                await asyncio.sleep(RETRY_S)
-            else:
-                text = f"The report of {job.kind} could not be made: {failure}"
-                self._alarms.notify(AlarmKind.STORAGE, "report", text)
+                if not tries_left:
+                    text = f"The report of {job.kind} could not be made: {failure}"
+                    self._alarms.notify(AlarmKind.STORAGE, "report", text)
+                elif failure == SHORT_OF_MEMORY:
+                    text = f"Memory is short, so the report of {job.kind} must wait"
+                    self._alarms.notify(AlarmKind.STORAGE, "report", text)
+                    await asyncio.sleep(MEMORY_RETRY_S)
+                else:
+                    await asyncio.sleep(RETRY_S)
             self._outbox.done(job)
 
     async def apply_retention(self) -> NoReturn:
@@ -96,10 +101,12 @@ class Archivist:
                 await _finish(partial(write_archive, folder, *contents))
             except OSError as error:
                 self.error = f"{EVENTS}/{folder.name}: {error.strerror}"
-                await asyncio.sleep(RETRY_S)
+            except MemoryError:
+                self.error = f"{EVENTS}/{folder.name}: {SHORT_OF_MEMORY}"
             else:
                 self.error = None
                 return
+            await asyncio.sleep(RETRY_S)
 
 
 async def _finish(change: Callable[[], object]) -> None:
@@ -114,33 +121,3 @@ async def _finish(change: Callable[[], object]) -> None:
         while not running.done():
             with suppress(asyncio.CancelledError):  # the first one is still on its way out
                 await asyncio.wait([running])
-
-
-async def _render(folder: Path) -> str | None:
-    """Plotting takes seconds and much memory, so it has a process of its own. None if it worked."""
-    try:
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "obewatch.report", folder),
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.DEVNULL,
-            stderr=asyncio.subprocess.PIPE,
-        )
-    except OSError as error:
-        return str(error)
-    try:
-        async with asyncio.timeout(REPORT_LIMIT_S):
-            _, stderr = await process.communicate()
-    except TimeoutError:
-        return f"it took more than {REPORT_LIMIT_S} s"
-    finally:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
-    lines = stderr.decode(errors="replace").strip().splitlines() or [f"exit {process.returncode}"]
-    return lines[-1] if process.returncode else None
-
-
-def _trim_heap() -> None:
-    """glibc keeps freed memory until it is told to trim. Other C libraries lack the call."""
-    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        malloc_trim(ctypes.c_size_t(0))

@@ -11,7 +11,9 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import NoReturn, TypeVar
 
 from obewatch.core.calibration import Calibration
+from obewatch.core.memory import release_unused
 from obewatch.core.settings.site import Config
+from obewatch.measures.kernel_cache import compiling_by
 from obewatch.monitor import recovery
 from obewatch.monitor.clock import TICK_S
 from obewatch.monitor.dispatcher import Output
@@ -71,10 +73,12 @@ class Daemon:
             for output in self.outputs:  # early, so that HTTP answers while the kernels compile
                 await output.start()
                 stack.push_async_callback(_stop, output)
-            await monitor.self_tester.test()
+            with compiling_by([sys.executable, "-m", "obewatch", "self-test"]):
+                await monitor.self_tester.test()
             await recovery.resume(monitor)
             gc.collect()
             gc.freeze()  # so that no later collection walks through all that was imported
+            release_unused()
             monitor.clock.start()
 
             sources = {f"source {c.source.name}": c.run for c in monitor.intake.clients}
