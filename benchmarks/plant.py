@@ -5,14 +5,17 @@ import struct
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
-from benchmarks.load import COUNTS_PER_G, records, sensor_ids
+from benchmarks.load import COUNTS_PER_G, RATE_HZ, records, sensor_ids
 from benchmarks.versions import CURRENT, Version
+from obewatch.core.packet import Packet
+from obewatch.groundmotion.synthetic import station_xml
 from tests.support.broker import Broker, Subscriber
 from tests.support.site import Site
 
@@ -93,16 +96,31 @@ class Plant:
     def memory_mb(self) -> float:
         return float(self.process.memory_info().rss / 1e6)
 
-    def children_mb(self) -> float:
-        try:
-            return float(sum(each.memory_info().rss for each in self.process.children()) / 1e6)
-        except psutil.NoSuchProcess:
-            return 0.0
+    def heap_mb(self) -> float:
+        """The part of that memory which no file backs, and so Linux cannot take back."""
+        memory = self.process.memory_info()
+        return float((memory.rss - memory.shared) / 1e6)
+
+    def family_mb(self) -> float:
+        """The PSS of the daemon and its children, as if no other process shared their pages."""
+        total, files = 0, dict[str, int]()
+        for process in [self.process, *self.process.children(recursive=True)]:
+            with suppress(psutil.Error):
+                for mapped in process.memory_maps():
+                    total += mapped.anonymous
+                    backed = mapped.rss - mapped.anonymous
+                    files[mapped.path] = max(files.get(mapped.path, 0), backed)
+        return (total + sum(files.values())) / 1e6
 
 
 @contextmanager
 def plant(
-    sensors: int, *, version: Version = CURRENT, one_core: bool = False, **settings: Any
+    sensors: int,
+    *,
+    version: Version = CURRENT,
+    one_core: bool = False,
+    inventory: bool = False,
+    **settings: Any,
 ) -> Iterator[Plant]:
     """A daemon that is ready and connected. `settings` replace sections of its site file."""
     with ExitStack() as stack:
@@ -114,6 +132,12 @@ def plant(
         site.settings["sensors"] = [
             {"id": s, "counts_per_g": COUNTS_PER_G} for s in sensor_ids(sensors)
         ]
+        if inventory:
+            for sensor in site.settings["sensors"]:
+                del sensor["counts_per_g"]
+                sensor["inventory"] = path = folder / f"{sensor['id']}.xml"
+                channels = [Packet(sensor["id"] + c, 0, RATE_HZ, np.zeros(1)) for c in "ENZ"]
+                path.write_bytes(station_xml(channels, COUNTS_PER_G))
         site.settings |= settings
         stack.callback(lambda: site.process and site.stop())
         site.start(env=version.environment())
