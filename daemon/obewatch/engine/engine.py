@@ -26,8 +26,9 @@ from obewatch.engine.fallback import Fallback
 from obewatch.engine.intensity import WINDOW_S
 from obewatch.engine.sensor import Sensor
 from obewatch.engine.stand_ins import StandIns
+from obewatch.engine.trimming import TRIM_EVERY_S, Trimmer
 
-SPARE_S = 60  # The buffers hold this much more than the longest event.
+SPARE_S = 60  # The buffers have room for this much more than the longest event.
 
 
 class Engine:
@@ -35,7 +36,7 @@ class Engine:
         """`calibration` is by sensor id."""
         events = config.events
         seconds = events.pre_event_s + events.max_event_s + events.post_event_s + SPARE_S
-        size = BufferSize(config, seconds, spare_rows=seconds // 4)
+        size = BufferSize(config, seconds, spare_rows=seconds // 4, forgets=True)
         self.config = config
         self.sensors = {s.id: Sensor(s, calibration[s.id], size, now_s) for s in config.sensors}
         self.due: dict[str, Sensor] = {}  # sensors whose sliding window has moved on
@@ -46,6 +47,7 @@ class Engine:
         self._changes: list[Change] = []
         self._silent_s = -math.inf  # as of the last tick
         self._timeline = Timeline(config, self._changes.append, self._still_buffered)
+        self._trimmer = Trimmer(size, self._timeline)
         self.open_events = self._timeline.open
 
     def knows(self, name: str) -> bool:
@@ -90,8 +92,10 @@ class Engine:
             progress = channel.add(segment, in_event)
             if progress.from_s != NEVER:
                 self._advance(sensor, channel, progress, segment, now_s)
-                if progress.until_ns // NS != reached_s:
+                if (until_s := progress.until_ns // NS) != reached_s:
                     self.due[sensor.id] = sensor
+                    if until_s // TRIM_EVERY_S != reached_s // TRIM_EVERY_S and channel.buffer:
+                        self._trimmer.trim(channel.id, channel.buffer)
             while channel.unplaced_spans:
                 self._late(*channel.unplaced_spans.pop())
 
@@ -286,6 +290,7 @@ class Engine:
         if event.prove(snapshot.exceeded_ns(self.config.obe.rule)):
             self._announce_exceeded(event)
         self._prove_sse(event, snapshot.sse.exceeded_ns)
+        event.note_closing(snapshot)
         self._timeline.move(event, "close")
         self._changes.append(Closed(event, snapshot))
         if event.state == "closed_needs_journal":

@@ -169,11 +169,8 @@ def _is_awaited(sensor: Sensor, packet: Packet) -> bool:
     """Whether it is a backlog. Samples for a time that we hold come from a clock set back."""
     if (channel := sensor.channels.get(packet.channel)) is None or channel.buffer is None:
         return bool(sensor.channels)  # With nothing ever heard, a backlog looks like a test.
-    rows = channel.buffer.rows(packet.start_ns // NS, packet.end_ns // NS + 1, summed=False)
-    held_ns = rows["end_ns"].clip(max=packet.end_ns) - rows["start_ns"].clip(min=packet.start_ns)
-    return bool(
-        packet.end_ns - packet.start_ns - held_ns.clip(min=0).sum() > NS / packet.rate_hz / 2
-    )
+    known_ns = channel.buffer.known_ns(packet.start_ns, packet.end_ns)
+    return packet.end_ns - packet.start_ns - known_ns > NS / packet.rate_hz / 2
 
 
 def _next_second_ns(time_ns: int) -> int:

@@ -10,9 +10,10 @@ from obewatch.core.settings.site import Config, SensorSettings
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import TESTS, Test
-from obewatch.engine.channel import filter_state, glitches, ring, seconds, state
+from obewatch.engine.channel import filter_state, glitches, pages, ring, seconds, state
 from obewatch.engine.channel.background import recent_background_g
 from obewatch.engine.channel.filter_state import FilterState
+from obewatch.engine.channel.forgotten import ForgottenRows
 from obewatch.engine.channel.repair import repair
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.segment import Segment
@@ -28,6 +29,7 @@ from obewatch.measures.upsampling import factor_for, sinc_taps
 UPSAMPLER_REACH, _KAISER_BETA = 8, 6.0
 _CLIP_SHARE = 0.98  # of full scale, since a sensor may saturate just short of its rating
 _RING_CYCLES = 16  # after shaking, an oscillator falls to under 1 % in this many cycles
+_LEAD_ROWS = 5  # the tests of a signal's onset read a few seconds before it
 _NO_SAMPLES = Segment(np.zeros(0), 1.0, 0, 1.0)
 
 
@@ -36,10 +38,11 @@ class BufferSize:
     """How to build a buffer, whatever its rate."""
 
     config: Config
-    seconds: int  # how much it keeps
+    seconds: int  # how much it has room for
     spare_rows: int  # each gap takes one more row
     tracks_baseline: bool = True  # False for a whole file
     sensor: SensorSettings | None = None
+    forgets: bool = False  # whether `forget_before` will be called
 
 
 class Progress(NamedTuple):
@@ -68,17 +71,17 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
     config, events, factor = size.config, size.config.events, factor_for(rate_hz, MIN_STEP_RATE_HZ)
     rows, samples = size.seconds + size.spare_rows, math.ceil(size.seconds * rate_hz)
     bank = make_bank(limits.frequency_hz, rate_hz * factor)
-    # np.full touches every page, so the memory is ours before an earthquake needs it.
+    ring_of = pages.reserve if size.forgets else np.zeros
     arrays = BufferArrays(
         settings=np.zeros(1, state.SETTINGS),
         cursor=np.zeros(1, state.CURSOR),
         detector=np.zeros(1, state.DETECTOR),
-        raw_g=np.full(samples, 0, np.float32),
-        motion_g=np.full(samples, 0, np.float32),
-        rows=np.full(rows, 0, state.ROW),
-        psa_g=np.full((rows, len(limits.frequency_hz)), 0, np.float32),
-        detector_checkpoints=np.full(rows, 0, state.DETECTOR),
-        bank_checkpoints=np.full((rows, len(bank), 2, LANES), 0, np.float32),
+        raw_g=ring_of(samples, np.dtype("f4")),
+        motion_g=ring_of(samples, np.dtype("f4")),
+        rows=ring_of(rows, state.ROW),
+        psa_g=ring_of(rows, np.dtype(("f4", (len(limits.frequency_hz),)))),
+        detector_checkpoints=ring_of(rows, state.DETECTOR),
+        bank_checkpoints=ring_of(rows, np.dtype(("f4", (len(bank), 2, LANES)))),
         taps=sinc_taps(factor, UPSAMPLER_REACH if factor > 1 else 1, _KAISER_BETA),
         bank=bank,
     )
@@ -101,6 +104,7 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
 class ChannelBuffer:
     def __init__(self, size: BufferSize, limits: Limits, rate_hz: float, saved: FilterState):
         self.limits, self.rate_hz = limits, rate_hz
+        self.began_s = NEVER  # the second of its earliest sample
         self.end_ns = -NEVER  # when the next sample is due
         self.summed_ns = -NEVER  # how far the samples have been released and summed
         self.keeps_from_s = -NEVER  # the oldest second that will outlast the next segment
@@ -108,6 +112,7 @@ class ChannelBuffer:
         self.arrays = _allocate(size, limits, rate_hz)
         filter_state.restore(self.arrays, saved)
         self._first_detector = self.arrays.detector.copy()
+        self._forgotten = ForgottenRows(size.seconds)
 
     @property
     def baseline_g(self) -> float | None:
@@ -138,6 +143,8 @@ class ChannelBuffer:
 
     def append(self, segment: Segment) -> Progress:
         """Take a segment that `follows` all the others."""
+        if self.end_ns == -NEVER:
+            self.began_s = segment.start_ns // NS
         self.end_ns = segment.end_ns
         return self._absorb(segment)
 
@@ -145,7 +152,7 @@ class ChannelBuffer:
         """The parts of the segment that are new, and whether any other part differs from ours."""
         count, step_ns = len(segment.counts), segment.step_ns
         first_s = segment.start_ns // NS - 1
-        new, differs = np.ones(count, bool), False
+        new, differs = self._forgotten.compare(segment)
         for row in self.rows(first_s, first_s + math.ceil(count * step_ns / NS) + 3, summed=False):
             offset = round((int(row["start_ns"]) - segment.start_ns) / step_ns)
             first, stop = max(offset, 0), min(offset + int(row["count"]), count)
@@ -156,6 +163,14 @@ class ChannelBuffer:
                 differs |= not np.array_equal(theirs, ours)
                 new[first:stop] = False
         return segment.select(new), differs
+
+    def known_ns(self, start_ns: int, end_ns: int) -> int:
+        """For how much of this time the buffer is known to have had samples."""
+        held = self.rows(start_ns // NS, end_ns // NS + 1, summed=False)
+        return sum(
+            max(min(int(row["end_ns"]), end_ns) - max(int(row["start_ns"]), start_ns), 0)
+            for row in (*self._forgotten.overlapping(start_ns, end_ns), *held)
+        )
 
     def insert(self, segments: list[Segment], max_rows: int) -> Progress | None:
         """Rewind, and take everything again with these in place. None if that is too far back."""
@@ -190,8 +205,26 @@ class ChannelBuffer:
         repair(self.arrays, data_ended=True)
         return progress | self._absorb(_NO_SAMPLES)
 
+    def forget_before(self, second: int) -> None:
+        """Give back the memory of older samples, apart from those needed to rewind to this one."""
+        arrays, cursor = self.arrays, self.arrays.cursor[0]
+        oldest, rows = (
+            ring.row_from(arrays, second) - ring.SPARE_ROWS - _LEAD_ROWS,
+            int(cursor.rows),
+        )
+        if oldest <= cursor.oldest_row:
+            return
+        self._forgotten.add(self._numbered_rows(int(cursor.oldest_row), oldest), arrays.raw_g)
+        cursor.oldest_row = oldest
+        cursor.forgotten = first = int(arrays.rows["first"][oldest % len(arrays.rows)])
+        for samples in (arrays.raw_g, arrays.motion_g):
+            pages.keep_only(samples, first, int(cursor.stored))
+        by_row = arrays.rows, arrays.psa_g, arrays.detector_checkpoints, arrays.bank_checkpoints
+        for each in by_row:
+            pages.keep_only(each, oldest, rows)
+
     def lost_before_s(self) -> int:
-        """Seconds before this one may have been overwritten."""
+        """Seconds before this one may have been overwritten or forgotten."""
         rows, oldest = self.arrays.rows, int(self.arrays.cursor["oldest_row"][0])
         return int(rows[oldest % len(rows)]["second"]) + 1 if oldest else -NEVER
 
@@ -220,8 +253,12 @@ class ChannelBuffer:
     def rows(self, start_s: int, stop_s: int, *, summed: bool = True) -> Records:
         """A copy of the rows of these seconds. By default, only those with samples summed."""
         first, stop = (ring.row_from(self.arrays, second) for second in (start_s, stop_s))
-        rows = self.arrays.rows.take(np.arange(first, stop), mode="wrap")
+        rows = self._numbered_rows(first, stop)
         return rows[rows["summed"] > 0] if summed else rows
+
+    def newest_rows(self, count: int) -> Records:
+        cursor = self.arrays.cursor[0]
+        return self._numbered_rows(max(cursor.rows - count, cursor.oldest_row), cursor.rows)
 
     def motion(
         self, start_s: int, stop_s: int, longest_gap_s: float = math.inf, *, raw: bool = False
@@ -268,6 +305,9 @@ class ChannelBuffer:
         if progress.until_ns != -NEVER:
             self.summed_ns = progress.until_ns
         return progress
+
+    def _numbered_rows(self, first: int, stop: int) -> Records:
+        return self.arrays.rows.take(np.arange(first, stop) % len(self.arrays.rows))
 
     def _segment_of(self, row: np.void) -> Segment:
         first, count, start_ns = int(row["first"]), int(row["count"]), int(row["start_ns"])

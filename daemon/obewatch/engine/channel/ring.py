@@ -11,6 +11,7 @@ from obewatch.measures.compiled import compiled
 
 ALLOWANCE_NS = 1000  # a sample this close before a second belongs to it, so rounding cannot decide
 MAX_SEGMENT_S = 10  # the most that is stored at a time, which bounds what one call can overwrite
+SPARE_ROWS = 2 * MAX_SEGMENT_S  # the most rows that one call can overwrite
 
 
 @compiled
@@ -97,7 +98,8 @@ def gather(arrays: BufferArrays, out: Samples, start_s: int) -> None:
 
 @compiled
 def first_safe_row(arrays: BufferArrays) -> int:
-    """The oldest row that the next segment cannot overwrite, or 0 while the rings have room."""
-    cursor, rows, spare_rows = arrays.cursor[0], arrays.rows, 2 * MAX_SEGMENT_S
+    """The oldest row that the next segment cannot overwrite, or 0 while all are sure to stay."""
+    cursor = arrays.cursor[0]
     room = len(arrays.raw_g) - cursor.stored >= (MAX_SEGMENT_S + 1) * arrays.settings[0].rate_hz
-    return 0 if room and len(rows) - cursor.rows >= spare_rows else cursor.oldest_row + spare_rows
+    room &= len(arrays.rows) - cursor.rows >= SPARE_ROWS
+    return 0 if room and not cursor.oldest_row else cursor.oldest_row + SPARE_ROWS

@@ -134,7 +134,7 @@ def learn(arrays: BufferArrays, stop: int) -> None:
     """Follow the vibration as a second ends at `stop`."""
     det, settings, raw_g = arrays.detector[0], arrays.settings[0], arrays.raw_g
     count, rate_hz = round(settings.rate_hz), settings.rate_hz
-    first = max(0, arrays.cursor[0].stored - len(raw_g))
+    first = max(arrays.cursor[0].forgotten, arrays.cursor[0].stored - len(raw_g))
     if stop - first < count:
         return
     if det.vibration_g:

@@ -52,6 +52,7 @@ class Event:
         self.timers = EventTimers(config, now_s)
         self.cut_short = False  # The shaking ran on past the event's end.
         self.continues_previous = False  # The shaking of the event before ran into its start.
+        self.lacks_data = True  # Late data could add to it.
         self._window_changed = False
         self._state: EventState = "open"
         self._totals: dict[str, ChannelTotals] = {}  # by channel
@@ -97,6 +98,9 @@ class Event:
         elif step == "reopen":
             self._window_changed = True
             self.timers.reopened()
+
+    def note_closing(self, snapshot: Snapshot) -> None:
+        self.lacks_data = not all(sensor.complete for sensor in snapshot.sensors)
 
     def assign_id(self) -> None:
         self.id = event_id(self.config.site.name, self.trigger_s)
