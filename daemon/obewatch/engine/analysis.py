@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -30,6 +31,7 @@ from obewatch.errors import InputError
 
 LEAD_IN_S = 5
 MAX_SPAN_H = 24
+THREADS = 3  # that measure sensors at once; more would only wait for the interpreter
 DEFAULT_PGA_G = 0.1
 DEFAULT_NOTE = (
     "No site file was given: every accelerometer is taken as free-field, "
@@ -110,7 +112,8 @@ def analyze(
     name_s = start_s if snapshot.trigger_ns is None else (snapshot.trigger_ns + ALLOWANCE_NS) // NS
     name = replay.event_id if replay else event_id(config.site.name, name_s)
     if document is None:
-        document = describe(replace(snapshot, event_id=name))
+        with ThreadPoolExecutor(THREADS) as threads:
+            document = describe(replace(snapshot, event_id=name), map_sensors=threads.map)
         doubts = [f"{s.id}: {text}" for s in document.sensors for text in s.suspicions]
         document.notes = notes + document.notes + (doubts if mode == "notes" else [])
     motions = {c.id: c.motion for s in snapshot.sensors for c in s.components if c.motion}

@@ -1,6 +1,6 @@
 """From a snapshot to the event document. This touches no live state, so any thread may do it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any, cast
 
@@ -52,10 +52,19 @@ from obewatch.measures.motion import ARIAS_MS_PER_G2S
 _JUDGEMENTS = ("spike", "step", "one_axis", "same_signal", "abrupt", "too_quiet")
 
 
-def describe(snapshot: Snapshot, spectra_of: Collection[str] = ()) -> EventDocument:
-    """While the event is open, only the sensors in `spectra_of` have their spectra."""
+def describe(
+    snapshot: Snapshot,
+    spectra_of: Collection[str] = (),
+    map_sensors: Callable[..., Iterable[SensorResult]] = map,
+) -> EventDocument:
+    """While the event is open, only the sensors in `spectra_of` have their spectra.
+
+    Give an executor's `map` to measure several sensors at once.
+    """
     config, window, rule = snapshot.config, snapshot.window, snapshot.config.obe.rule
-    sensors = [_sensor(s, config, s.settings.id in spectra_of) for s in snapshot.sensors]
+    sensors = list(
+        map_sensors(lambda s: _sensor(s, config, s.settings.id in spectra_of), snapshot.sensors)
+    )
     voters = [sensor for sensor in sensors if votes(sensor.role)]
     (verdict, exceeded_ns, decided_by), needed = snapshot.obe, config.obe.votes_needed
     deciders = [sensor for sensor in sensors if sensor.role == decided_by]
