@@ -20,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL_NAMES = {"\t": "tab", "\n": "line break", "\r": "line break"}
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROL = [chr(code) for code in range(0x20) if chr(code) not in "\t\n\v\f\r\x1a"]
 
 
 def read_bytes(path: Path, limit_mb: int, what: str) -> bytes:
@@ -97,7 +97,9 @@ def decode(data: bytes, *, prefer: str | None = None, whole: bool = True) -> str
     if text is None:
         return None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
-    return None if _CONTROL.search(text) else re.sub(r"\r+\n|\r", "\n", text)
+    if any(code in text for code in _CONTROL):  # many times quicker than a pattern
+        return None
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def as_text(data: bytes, path: Path, prefer: str | None = None) -> str:

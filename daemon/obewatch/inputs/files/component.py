@@ -105,7 +105,8 @@ class RecordedComponent:
             return 0.0
         place = -1 - min(int(lasting_s * self.packets[0].rate_hz), counts.size // 2)
         with np.errstate(all="ignore"):
-            return float(np.partition(np.abs(counts - counts.mean()), place)[place])
+            sizes = np.abs(counts - counts.mean())
+        return float(sizes.max() if place == -1 else np.partition(sizes, place)[place])
 
     def has_integer_samples(self) -> bool:
         """Whether the samples are whole numbers, as a digitiser's counts are."""

@@ -10,16 +10,17 @@ from pathlib import Path
 
 from obewatch.core.calibration import Calibration
 from obewatch.core.notes import Note, condensed
-from obewatch.core.text import listed
+from obewatch.core.text import MB, listed
 from obewatch.core.times import iso
 from obewatch.core.units import NS
 from obewatch.errors import InputError
-from obewatch.inputs.files.component import Instrument, ReadOptions
+from obewatch.inputs.files.component import Instrument, ReadOptions, RecordedComponent
 from obewatch.inputs.files.folders import FileScan, RecordFile
 from obewatch.inputs.files.reading import read_files, read_paths
 from obewatch.inputs.files.recording import Recording
 
 SAME_EARTHQUAKE_S = 120  # files with less than this between them belong together
+KEPT_MB = 100  # of samples that were read to group their files; the rest are read again
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class EarthquakeFiles:
 
 @dataclass(frozen=True)
 class _FileSummary:
-    """What grouping needs to know about a file. Its samples are not kept."""
+    """What grouping needs to know about a file."""
 
     record: RecordFile
     start_ns: int = 0
@@ -50,6 +51,20 @@ class _FileSummary:
 
 
 _Cluster = list[_FileSummary]
+
+
+class _FirstReader:
+    """Reads files in order to group them, and keeps what fits for their analysis."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options, self._room_bytes = options, KEPT_MB * MB
+
+    def components(self, record: RecordFile) -> list[RecordedComponent]:
+        components, _ = contents = record.read(self._options)
+        self._room_bytes -= sum(p.counts.nbytes for each in components for p in each.packets)
+        if self._room_bytes >= 0:
+            record.keep(contents)
+        return components
 
 
 def find_earthquakes(
@@ -65,6 +80,7 @@ def find_earthquakes(
     options = ReadOptions(units, rate_hz, vertical, inventories, counts_per_g=counts_per_g)
     scan = FileScan(paths, options)
     groups: list[EarthquakeFiles] = []
+    reader = _FirstReader(options)
 
     def add(name: str, folder: Path, read: Callable[[ReadOptions], Recording]) -> None:
         groups.append(EarthquakeFiles(name, folder, options, read))
@@ -79,7 +95,7 @@ def find_earthquakes(
     for pool in [scan.named, *([contents] for contents in scan.below)]:
         loose = [each for each in pool if not any(map(each.folder.is_relative_to, archives))]
         errors = {path: error for contents in loose for path, error in contents.errors.items()}
-        clusters = _clusters([r for contents in loose for r in contents.records], options, errors)
+        clusters = _clusters([r for contents in loose for r in contents.records], reader, errors)
         for cluster in clusters:
             records = sorted((summary.record for summary in cluster), key=lambda r: r.path)
             read = partial(_read_cluster, scan, records, list(errors))
@@ -111,8 +127,7 @@ def _raise(error: InputError, _options: ReadOptions) -> Recording:
     raise error
 
 
-def _summarise(record: RecordFile, options: ReadOptions) -> _FileSummary | None:
-    components = record.read(options)[0]
+def _summarise(record: RecordFile, components: list[RecordedComponent]) -> _FileSummary | None:
     if all(component.other_quantity for component in components):
         return None  # PEER's velocity and displacement files, or a file of log records
     first = components[0]
@@ -128,7 +143,7 @@ def _summarise(record: RecordFile, options: ReadOptions) -> _FileSummary | None:
 
 
 def _clusters(
-    records: Sequence[RecordFile], options: ReadOptions, errors: dict[Path, InputError]
+    records: Sequence[RecordFile], reader: _FirstReader, errors: dict[Path, InputError]
 ) -> list[_Cluster]:
     """The readable records, grouped by earthquake. Unreadable ones are added to `errors`."""
     if len(records) == 1:
@@ -136,7 +151,7 @@ def _clusters(
     summaries = []
     for record in records:
         try:
-            summaries.append(_summarise(record, options))
+            summaries.append(_summarise(record, reader.components(record)))
         except InputError as error:
             errors[record.path] = error
     readable = list(filter(None, summaries))

@@ -28,14 +28,23 @@ _OTHER_CONTAINERS = {
 }
 
 
+FileContents = tuple[list[RecordedComponent], str]  # with the file's SHA-256
+
+
 @dataclass(frozen=True)
 class RecordFile:
     path: Path  # as the user knows it, which may lead into an archive
     format: FileFormat
     on_disk: Path
+    _kept: list[FileContents] = field(default_factory=list, compare=False, repr=False)
 
-    def read(self, options: ReadOptions) -> tuple[list[RecordedComponent], str]:
-        """The file's components, and its SHA-256."""
+    def keep(self, contents: FileContents) -> None:
+        """Spare the next `read` its work. Only that one, because its caller changes the result."""
+        self._kept.append(contents)
+
+    def read(self, options: ReadOptions) -> FileContents:
+        if self._kept:
+            return self._kept.pop()
         data = read_bytes(self.on_disk, self.format.limit_mb, "a record of this format")
         return self.format.read(data, self.path, options), hashlib.sha256(data).hexdigest()
 

@@ -2,21 +2,28 @@
 
 import io
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from obewatch.core.notes import Note
+from obewatch.core.packet import Packet
 from obewatch.core.text import as_text, quoted, reporting_damage
-from obewatch.core.times import iso
+from obewatch.core.times import iso, to_ns
+from obewatch.core.units import NS
 from obewatch.errors import InputError
 from obewatch.inputs.files.component import Instrument, ReadOptions, RecordedComponent
 from obewatch.inputs.files.directions import split_direction
 from obewatch.inputs.files.formats.traces import component_of
 
 _DATE_TIME = r"\d{4}/\d\d?/\d\d? +\d\d?:\d\d:\d\d"
-# Each header line: ObsPy's spelling of its label, the spellings in files, and its value's pattern.
+# Each header line: its label, the spellings in files, and its value's pattern.
 _HEADER = (
     ("Origin Time", r"origin time", _DATE_TIME),
     ("Lat.", r"lat\.?", None),
@@ -36,6 +43,9 @@ _HEADER = (
     ("Last Correction", r"last correction", None),
     ("Memo.", r"memo\.?", None),
 )
+_KIKNET_CHANNELS = {"1": "NS1", "2": "EW1", "3": "UD1", "4": "NS2", "5": "EW2", "6": "UD2"}
+_LEAD_S = 15  # the first sample is this long before the Record Time
+_COUNT_LIMIT = 10**9
 _ROUNDING_GAL = 0.002
 
 
@@ -43,53 +53,96 @@ def recognise(text: str) -> bool:
     return all(re.search(rf"(?im)^\s*{word}\s", text[:2000]) for word in ("origin time", r"dir\.?"))
 
 
-def _header(lines: list[tuple[int, str]], path: Path) -> dict[str, str]:
+def _header(lines: Iterator[tuple[int, str]], path: Path) -> dict[str, str]:
     values = {}
-    for (number, line), (label, spelling, form) in zip(lines, _HEADER, strict=False):
+    for (label, spelling, form), (number, line) in zip(_HEADER, lines, strict=False):
         match = re.fullmatch(rf"{spelling}\s*({form or '.*'})", line, re.IGNORECASE)
         if match is None:
             raise InputError(
                 f'{path}, line {number}: expected K-NET\'s "{label}" and its value, not '
                 f"{quoted(line, 60)}; restore the header"
             )
-        values[label] = match[1].upper() if form else "0"
-    if len(lines) <= len(_HEADER):
+        values[label] = match[1].upper()
+    return values
+
+
+def _lines(text: Iterable[str], first: int = 1) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, with their numbers, less the separators that a spreadsheet adds."""
+    return ((n, kept) for n, line in enumerate(text, first) if (kept := line.strip(" \t,;\n")))
+
+
+def _counts(body: str, first_line: int, path: Path) -> NDArray[np.int32]:
+    """NumPy reads a file as NIED wrote it. Any other is gone through a line at a time."""
+    if body.strip() and not body.encode().translate(None, b"0123456789+- \n"):
+        with suppress(ValueError):
+            counts = np.loadtxt([body.replace("\n", " ")], np.int64, ndmin=1)
+            if counts.min() > -_COUNT_LIMIT and counts.max() < _COUNT_LIMIT:
+                return counts.astype(np.int32)
+    cells = []
+    for number, line in _lines(body.split("\n"), first_line):
+        if not re.fullmatch(r"[-+]?\d{1,9}(\s+[-+]?\d{1,9})*", line, re.ASCII):
+            raise InputError(f"{path}, line {number}: {quoted(line)} is not a row of counts")
+        cells += line.split()
+    if not cells:
         raise InputError(f"{path}: the file ends before its samples; copy it again")
-    return values | {"Last Correction": values["Record Time"]}
+    return np.array(cells, np.int32)
+
+
+def _time_ns(stated: str) -> int:
+    return to_ns(datetime.strptime(f"{stated}+0900", "%Y/%m/%d %H:%M:%S%z"))
 
 
 def read(data: bytes, path: Path, _options: ReadOptions) -> list[RecordedComponent]:
-    import obspy
-
-    numbered = enumerate(as_text(data, path, "cp932").split("\n"), 1)
-    lines = [(number, text) for number, line in numbered if (text := line.strip(" \t,;"))]
-    while not lines[0][1].lower().startswith("origin time"):
-        del lines[0]
-    header, body = _header(lines, path), lines[len(_HEADER) :]
-    for number, line in body:
-        if not re.fullmatch(r"[-+]?\d{1,9}(\s+[-+]?\d{1,9})*", line):
-            raise InputError(f"{path}, line {number}: {quoted(line)} is not a row of counts")
-    # ObsPy's reader accepts only one spelling and encoding, so it is given a normalised copy.
-    copy = [f"{label} {value}" for label, value in header.items()] + [line for _, line in body]
+    whole = as_text(data, path, "cp932")
+    text = io.StringIO(whole)
+    lines = dropwhile(lambda line: not line[1].lower().startswith("origin time"), _lines(text))
+    header = _header(lines, path)
+    counts = _counts(whole[text.tell() :], whole.count("\n", 0, text.tell()) + 1, path)
     with reporting_damage(path, "the header", "restore it"):
-        (trace,) = obspy.read(io.BytesIO("\n".join(copy).encode()), format="KNET")
-    trace.data = trace.data.astype(np.int32)
-    component = from_trace(trace, path)
-    gal, counts = header["Scale Factor"].split("(GAL)/")
-    component.scale = float(gal) / float(counts)  # ObsPy drops a numerator's decimals
-    _check_against_header(component, trace.stats, path)
+        origin_ns = _time_ns(header["Origin Time"])
+        start_ns = _time_ns(header["Record Time"]) - _LEAD_S * NS
+    if abs(start_ns) >= 2**62:
+        raise InputError(f"{path}: its start time is impossible; correct it")
+    rate_hz = float(header["Sampling Freq(Hz)"].removesuffix("HZ"))
+    channel = _KIKNET_CHANNELS.get(header["Dir."], header["Dir."].replace("-", ""))
+    gal, full_scale = header["Scale Factor"].split("(GAL)/")
+    component = _component(
+        path,
+        instrument(header["Station Code"], channel),
+        channel,
+        [Packet("", start_ns, rate_hz, counts)],
+        float(gal) / float(full_scale),
+        origin_ns,
+    )
+    _check_against_header(component, header, path)
     return [component]
 
 
 def from_trace(trace: Any, path: Path | None) -> RecordedComponent:
-    component, stats = component_of(trace, path), trace.stats
-    component.instrument = instrument(stats.station, stats.channel, stats.location)
-    component.label, component.seed_id = stats.channel, ""
-    component.direction = split_direction(stats.channel)[0]
-    component.unit, component.scale = "gal", stats.calib * 100
-    component.earthquake = iso(stats.knet.evot.ns)[:19] + "Z"
-    component.notes += borehole_notes(component.instrument, stats.channel)
-    return component
+    packets, stats = component_of(trace, path).packets, trace.stats
+    sensor = instrument(stats.station, stats.channel, stats.location)
+    return _component(path, sensor, stats.channel, packets, stats.calib * 100, stats.knet.evot.ns)
+
+
+def _component(
+    path: Path | None,
+    sensor: Instrument,
+    channel: str,
+    packets: list[Packet],
+    gal_per_count: float,
+    origin_ns: int,
+) -> RecordedComponent:
+    return RecordedComponent(
+        path,
+        sensor,
+        channel,
+        split_direction(channel)[0],
+        packets,
+        unit="gal",
+        scale=gal_per_count,
+        earthquake=iso(origin_ns)[:19] + "Z",
+        notes=borehole_notes(sensor, channel),
+    )
 
 
 def instrument(station: str, channel: str, location: str = "") -> Instrument:
@@ -106,14 +159,15 @@ def borehole_notes(sensor: Instrument, channel: str) -> list[str]:
     return [note] if channel in ("NS1", "EW1", "UD1") else []
 
 
-def _check_against_header(component: RecordedComponent, stats: Any, path: Path) -> None:
+def _check_against_header(component: RecordedComponent, header: dict[str, str], path: Path) -> None:
     """Compare the samples with the duration and the peak acceleration that the header states."""
-    if stats.npts <= (stats.knet.duration - 1) * stats.sampling_rate:
+    (packet,), stated_s = component.packets, float(header["Duration Time(s)"])
+    if len(packet.counts) <= (stated_s - 1) * packet.rate_hz:
         raise InputError(
-            f"{path}: it holds {stats.npts / stats.sampling_rate:g} s of the "
-            f"{stats.knet.duration:g} s in its header; copy the file again"
+            f"{path}: it holds {len(packet.counts) / packet.rate_hz:g} s of the "
+            f"{stated_s:g} s in its header; copy the file again"
         )
-    peak_gal, stated_gal = component.peak() * component.scale, stats.knet.accmax
+    peak_gal, stated_gal = component.peak() * component.scale, float(header["Max. Acc. (gal)"])
     error_gal = abs(peak_gal - stated_gal) - _ROUNDING_GAL
     remark = f"its samples peak at {peak_gal:.3f} gal, but its Max. Acc. is {stated_gal:g}"
     if error_gal > 0.1 * stated_gal or not component.scale:

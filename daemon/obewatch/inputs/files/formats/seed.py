@@ -30,7 +30,8 @@ def _next_record(data: bytes, offset: int) -> tuple[int, int] | None:
 
 
 def recognise(head: bytes) -> bool:
-    return _next_record(head, 0) is not None
+    # Every header has a zero byte, and a search for one is slow in columns of digits.
+    return b"\0" in head and _next_record(head, 0) is not None
 
 
 def _scan(data: bytes) -> Iterator[Packet | str]:
