@@ -6,7 +6,7 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks import capacity, cpu, latency, memory, oscillators, responsiveness
+from benchmarks import analyze, capacity, cpu, latency, memory, oscillators, responsiveness
 from benchmarks.versions import RELEASE
 
 BENCHMARKS = {
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "latency": latency.run,
     "capacity": capacity.run,
     "memory": memory.over_a_day,
+    "analyze": analyze.run,
     "length": memory.by_length,
     "commands": responsiveness.commands,
     "backlog": responsiveness.backlog,
