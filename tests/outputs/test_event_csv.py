@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from obewatch.core.messages import Bypass
 from obewatch.outputs.event_csv import measures_csv, spectra_csv
 from obewatch.outputs.report.summary import AnalysisResult, summary_csv
 from tests.outputs.report.rig import SENSOR, evidence, shaking, site
@@ -63,3 +64,11 @@ def test_the_tables_load_neither_matplotlib_nor_the_models():
     code = "import sys, obewatch.outputs.event_csv; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "obewatch.groundmotion"} & set(loaded)
+
+
+def test_the_last_column_says_which_sensor_was_bypassed(document):
+    changed = document.model_copy(deep=True)
+    times = dict.fromkeys(("since", "until", "data_from"), document.start)
+    changed.sensors[1].bypasses = [Bypass(sensor="XX.DEAD..HN", by="Kim", reason="tilt", **times)]
+    last = [row.popitem() for row in rows(measures_csv([changed]))]
+    assert last == [("bypassed", "false")] * 3 + [("bypassed", "true")]

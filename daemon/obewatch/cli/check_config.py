@@ -24,6 +24,7 @@ def command(
     """Check a site file as `run` would. With --probe, exits 1 if something does not answer."""
     from obewatch.core.calibration import calibration_warnings, epoch_at
     from obewatch.criteria.design import DesignSpectrum
+    from obewatch.criteria.voting import votes
 
     if probe and modbus_map:
         raise InputError("give --probe or --modbus-map, not both")
@@ -48,7 +49,7 @@ def command(
         warnings.append(
             "sse.design_pga_g is not above obe.design_pga_g; check that neither is mistyped"
         )
-    obe, voters = config.obe, sum(sensor.role == "free-field" for sensor in config.sensors)
+    obe, voters = config.obe, sum(votes(sensor.role) for sensor in config.sensors)
     shape = "the site's own spectrum" if obe.design_spectrum else "RG 1.60"
     print(f"{path} is {'usable, but see the warning below' if warnings else 'sound'}")
     print(f"  rule     {obe.rule}, against {shape}, with a design PGA of {obe.design_pga_g:g} g")

@@ -32,7 +32,7 @@ def measures_csv(documents: Iterable[EventDocument]) -> str:
         for document in documents
         for row in [row for sensor in document.sensors for row in _sensor_rows(sensor)] or [{}]
     )
-    return to_csv((*_EVENT, *_SENSOR, *_COMPONENT), rows)
+    return to_csv((*_EVENT, *_SENSOR, *_COMPONENT, "bypassed"), rows)
 
 
 def spectra_csv(document: EventDocument) -> str:
@@ -79,6 +79,7 @@ def _sensor_rows(sensor: SensorResult) -> list[dict[str, Cell]]:
         fourier.label if fourier else None,
     )
     row: dict[str, Cell] = dict(zip(_SENSOR, values, strict=True))
+    row["bypassed"] = bool(sensor.bypasses)
     return [row | _component_row(component) for component in sensor.components] or [row]
 
 

@@ -122,7 +122,7 @@ def test_live_shares_follow_the_shaking_and_a_silent_sensor_has_none(plant, visi
     page = visit(plant.start(), "/?view=site")
     field, base = (page.locator(f'.tile[data-key="{name}"]') for name in (FIELD, BASE))
     expect(page.locator(".tile b")).to_have_text(["0 %", "0 %"])
-    expect(page.locator(".counts")).to_have_text("OK 2")
+    expect(page.locator(".counts")).to_have_text("Health:2 OK")
     assert page.evaluate(COLOURS) == []
     plant.ground.silent = {BASE}
     expect(base).to_contain_text("—Unusable · no data")
@@ -142,7 +142,7 @@ def test_every_sensor_of_a_large_site_is_on_one_screen(tmp_path, visit):
         plant.settings["health"]["stale_after_s"] = 4.0
         plant.ground.silent = set(list(sensors)[1:])  # which also keeps the test cheap
         page = visit(plant.start(), size=(1366, 768))
-        expect(page.locator(".counts")).to_have_text(f"Unusable {count - 1}OK 1")
+        expect(page.locator(".counts")).to_have_text(f"Health:{count - 1} Unusable1 OK")
         expect(page.locator(".tile")).to_have_count(count)
         expect(page.locator(".tile").last).to_have_accessible_name(re.compile("structure.*no data"))
         for size in ((1366, 768), (3840, 2160)):

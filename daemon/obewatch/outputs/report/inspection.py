@@ -7,6 +7,7 @@ import numpy as np
 from obewatch.core.messages import EventDocument, SensorResult
 from obewatch.core.settings.site import Config
 from obewatch.criteria.limits import limits_for
+from obewatch.criteria.voting import votes
 
 
 class Demand(NamedTuple):
@@ -29,7 +30,7 @@ def ranking(document: EventDocument, config: Config) -> list[Place]:
     """Those over design come first, then those that cannot be cleared, and then the rest."""
     settings, places = {sensor.id: sensor for sensor in config.sensors}, []
     for sensor in document.sensors:
-        if sensor.role == "free-field" or (own := settings.get(sensor.id)) is None:
+        if votes(sensor.role) or (own := settings.get(sensor.id)) is None:
             continue
         demands = []
         for component in sensor.components:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from obewatch.core.messages import Alarm, EventDocument, Health
+from obewatch.criteria.voting import votes
 from obewatch.monitor.dispatcher import News
 from obewatch.monitor.monitor import Monitor
 from obewatch.outputs.web import views
@@ -122,7 +123,7 @@ class DashboardState:
             return deciding.id
         usable = {sensor.id for sensor in self._health.sensors if sensor.usable}
         return min(
-            self.sensors.values(), key=lambda s: (s.role != "free-field", s.id not in usable)
+            self.sensors.values(), key=lambda s: (not votes(s.role), s.id not in usable)
         ).id
 
     def _fresh_health(self) -> views.View:

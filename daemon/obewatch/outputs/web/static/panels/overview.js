@@ -72,19 +72,21 @@ function shortener(sensors) {
   };
 }
 
-/** This is the key to the symbols too. */
+/** Two separate tallies of the same sensors: their result, and their health. This is the key to the symbols too. */
 function counts(sensors) {
-  const count = (shape, tone, text, matching) =>
-    matching.length > 0 && h("span", { "data-tone": tone }, shape && symbol(shape), `${text} ${matching.length}`);
+  const count = (shape, tone, text) => h("span", { "data-tone": tone }, shape && symbol(shape), text);
   const over = sensors.filter((sensor) => sensor.over);
+  const tone = over.some((sensor) => sensor.alarming) ? "exceeded" : "normal";
+  const conditions = Object.entries(words.conditions).map(([condition, text]) => {
+    const matching = sensors.filter((sensor) => sensor.condition === condition);
+    return matching.length > 0 && count(matching[0].shape, matching[0].tone, words.tally.some(matching.length, text));
+  });
   return h(
     "span",
     { class: "counts" },
-    count("exceeded", over.some((sensor) => sensor.alarming) ? "exceeded" : "normal", words.above, over),
-    Object.entries(words.conditions).map(([condition, text]) => {
-      const matching = sensors.filter((sensor) => sensor.condition === condition);
-      return count(matching[0]?.shape, matching[0]?.tone, text, matching);
-    }),
+    over.length > 0 && count("exceeded", tone, words.tally.above(over.length, sensors.length)),
+    h("span", { class: "note" }, words.tally.health),
+    conditions,
   );
 }
 

@@ -83,6 +83,11 @@ export default {
     silence: "Silence horn",
   },
   procedure: "Open the site's procedure",
+  tally: {
+    above: (n, total) => `${n} of ${total} above limit`,
+    health: "Health:",
+    some: (n, condition) => `${n} ${condition}`,
+  },
   shareNote: "share of the limit; above 100 % is exceeded",
 
   titles: {
@@ -110,6 +115,7 @@ export default {
   },
   began: (time) => `began ${time}`,
   notLive: "recorded values, not live",
+  asRecorded: (facts) => `With nothing removed or doubted: ${facts}`,
   isLive: "live values; they decide nothing",
   spectrumNote: "g, 5 % damping",
   horizontal: "Horizontal",

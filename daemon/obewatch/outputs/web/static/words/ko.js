@@ -85,6 +85,11 @@ export default {
     silence: "경보음 정지",
   },
   procedure: "대응 절차서 열기",
+  tally: {
+    above: (n, total) => `${total}대 중 ${n}대 기준 초과`,
+    health: "센서 상태:",
+    some: (n, condition) => `${condition} ${n}대`,
+  },
   shareNote: "기준 대비 비율(100 %를 넘으면 초과)",
 
   titles: {
@@ -112,6 +117,7 @@ export default {
   },
   began: (time) => `${time} 시작`,
   notLive: "기록된 값(실시간 아님)",
+  asRecorded: (facts) => `제거·배제 없는 원기록: ${facts}`,
   isLive: "이동 구간의 값(판정에 쓰이지 않음)",
   spectrumNote: "g, 감쇠비 5 %",
   horizontal: term(en.horizontal),
