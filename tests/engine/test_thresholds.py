@@ -68,11 +68,6 @@ def test_half_cycles_count_from_80_ms_apart(value, past):
     assert enough(square(value, 12), 10) == past
 
 
-@sides(3, 4)
-def test_and_from_four_samples_apart(value, past):
-    assert enough(square(value, 12), 10, rate_hz=40.0) == past
-
-
 @sides(20, 22)
 def test_a_signal_that_is_level_for_a_tenth_of_a_second_is_at_rest(value, past):
     assert enough(square(value, 12), 10) != past
@@ -101,6 +96,13 @@ def test_a_lull_of_three_seconds_ends_the_shaking(value, past):
 @sides(198, 202)
 def test_the_search_goes_back_sixteen_seconds(value, past):
     assert enough(square(16, 250), value) != past
+
+
+@sides(1.7, 1.85)
+def test_a_signal_must_be_moving_for_half_of_the_time(value, past):
+    # The moves span 1.84 s, and the last value is held for 0.08 s before the rest.
+    samples = np.concatenate([square(16, 25), rest(value) - 0.5])
+    assert enough(samples, 24) != past
 
 
 # ---- The peak test
@@ -137,6 +139,17 @@ def test_a_jump_must_swing_back_by_a_quarter(value, past):
     assert confirms(6, 1, sudden=1, held_high_g=1, held_low_g=-value) == past
 
 
+@pytest.mark.parametrize(
+    ("swinging", "held_s", "fails"), [(0, 2.99, 0), (0, 3, 1), (1, 15.99, 0), (1, 16, 1)]
+)
+def test_a_peak_is_held_through_a_lull_of_three_seconds_and_sixteen_in_all(swinging, held_s, fails):
+    arrays, count = buffer_of().arrays, round(held_s * RATE_HZ)
+    arrays.raw_g[:3200] = swinging * square(16, 200)
+    for name, value in {"unconfirmed": 1, "sudden": 1, "held_peak_g": 1, "held_from": 0}.items():
+        arrays.detector[name] = value
+    assert glitches._peak_fails(arrays, 0, count) == fails
+
+
 @sides(0.39, 0.41)
 def test_a_jump_is_four_times_the_envelope(value, past):
     det, own = detector(envelope_g=0.1)
@@ -167,6 +180,13 @@ def test_the_first_baseline_takes_two_seconds(value, past):
     assert (buffer_of(np.zeros(value)).baseline_g is not None) == past
 
 
+@sides(0.0099, 0.0101)
+def test_a_feed_whose_first_samples_span_two_triggers_began_in_shaking(value, past):
+    det, own = detector()
+    glitches._warm_up(det, own, np.float32([value, -value]))
+    assert own.began_shaking == past
+
+
 def test_the_time_constants_of_the_baseline_the_drift_and_the_velocity():
     det, own = detector(baseline_weight_s=1e4, second_count=200, second_sum_g=0.2)
     glitches.end_second(det, own, 0.0)
@@ -185,6 +205,22 @@ def test_a_velocity_past_49_cm_a_second_is_held(value, past):
 @sides(800, 801)
 def test_an_excursion_has_four_seconds_to_come_back(value, past):
     assert glitches._velocity_fails(*detector(velocity_gs=0.1, excursion_from=0), value) == past
+
+
+@sides(0.099, 0.101)
+def test_an_excursion_has_come_back_once_it_has_halved(value, past):
+    det, own = detector(velocity_gs=value, excursion_from=0, excursion_peak_gs=0.2)
+    glitches._velocity_fails(det, own, 1)
+    assert glitches.velocity_holds(det, 200.0) == past
+
+
+@sides(0.39, 0.41)
+def test_and_the_next_may_then_be_twice_as_large(value, past):
+    det, own = detector(excursion_from=0, excursion_peak_gs=0.2)
+    glitches._velocity_fails(det, own, 1)
+    det.velocity_gs = value
+    glitches._velocity_fails(det, own, 2)
+    assert glitches.velocity_holds(det, 200.0) == past
 
 
 @pytest.mark.parametrize(
@@ -231,8 +267,13 @@ def test_a_blip_of_two_and_a_half_triggers_passes(value, past):
     assert bool(flags(buffer_of(rest(5), [value] * 5, rest(5), trigger_g=0.005))) == past
 
 
+@sides(0.0245, 0.0255)
+def test_unless_it_passes_the_cav_gate(value, past):
+    assert bool(flags(buffer_of(rest(5), [value] * 5, rest(5), trigger_g=0.02))) == past
+
+
 @sides(28, 32)
-def test_but_not_for_thirty_seconds_after_a_fault(value, past):
+def test_nor_does_it_pass_for_thirty_seconds_after_a_fault(value, past):
     buffer = buffer_of(rest(5), [1.0], rest(value), [0.02] * 5, rest(5))
     assert bool(flags(buffer, from_s=20)) != past
 
@@ -273,6 +314,33 @@ def test_a_jump_of_eight_times_the_motion_that_follows_is_removed(value, past):
     samples_g = np.float32([value, *sine(0.02, 5, 4)])
     kept = repair._confirmed_part(detector(sudden=1)[0], samples_g, 1.0, 200.0, 0.01)
     assert (kept[0] == 0) == past
+
+
+@sides(0.0048, 0.0052)
+def test_a_glitch_that_moves_the_resting_level_by_half_the_trigger_is_a_step(value, past):
+    buffer = buffer_of(rest(5), [1.0], rest(4) + value)
+    assert flags(buffer) == (state.STEP if past else state.SPIKE)
+
+
+@sides(0.0049, 0.0051)
+def test_motion_under_half_the_trigger_confirms_no_part_of_a_jump(value, past):
+    samples_g = np.float32([0.02, *sine(value, 5, 4)])
+    det, _ = detector(sudden=1, noise_floor_g=0)
+    assert (repair._confirmed_part(det, samples_g, 1.0, 200.0, 0.01)[0] != 0) == past
+
+
+@sides(2.8, 3.1)
+def test_where_the_data_end_the_last_four_seconds_can_confirm_a_peak(value, past):
+    buffer = buffer_of(rest(5), 0.008 * square(16, 13), rest(value), [0.1] * 5, [-0.1] * 5)
+    buffer.flush()
+    assert flags(buffer) == past * state.SPIKE
+
+
+@sides(0.0098, 0.00995)
+def test_samples_just_under_the_trigger_stay(value, past):
+    samples_g = np.float32([1, value, *rest(2)])
+    kept = repair._confirmed_part(detector(sudden=1)[0], samples_g, 1.0, 200.0, 0.01)
+    assert (kept[1] == 0) == past
 
 
 # ---- Steady vibration

@@ -34,7 +34,6 @@ LULL_S = 3.0  # this long without a half-cycle ends the shaking; one at 0.2 Hz t
 LOOK_BACK_S = 16.0  # the longest search for half-cycles, and so the longest hold of a peak
 SUDDEN_RATIO = 4.0  # a sample this many times the envelope is a jump, which shaking seldom makes
 BACK_SWING_SHARE = 1 / 4  # a jump must swing this much of its size to the other side of rest
-HALF_CYCLE_SAMPLES = 4  # at a low rate, a filter's ringing takes this many samples a half-cycle
 HALF_CYCLE_NOISE = 2.5  # a half-cycle is at least this many times the noise floor
 LEVEL_SHARE, LEVEL_NOISE = 1 / 8, 1.5  # a level signal stays within these of a half-cycle and noise
 PEAK_DECAY = 0.5  # each second, of the envelope and the confirmed peak
@@ -66,7 +65,7 @@ def count_half_cycles(
     """
     level_band_g = max(LEVEL_SHARE * size_g, LEVEL_NOISE * noise_g)
     size_g = max(size_g, HALF_CYCLE_NOISE * noise_g)
-    spacing = max(HALF_CYCLE_S * rate_hz, HALF_CYCLE_SAMPLES)
+    spacing = HALF_CYCLE_S * rate_hz
     at, pause = (stop - 1) % len(ring), int(STILL_S * rate_hz)
     low = high = level = ring[at]
     found = direction = still = level_age = found_age = 0

@@ -28,7 +28,7 @@ PULSE_SHARE = 1 / 3  # of a pulse's peak: it never jumps this far, and it swings
 # Chatter jumps by a share of its range this many times, and this often, and is not just spikes: it
 # is away from rest for a share of that time.
 CHATTER_JUMP_SHARE, CHATTER_JUMPS, CHATTER_PER_S, CHATTER_BUSY_SHARE = 1 / 3, 5, 2.0, 0.1
-CONTEXT_S = 4  # the running median that follows a step is given at least this much
+CONTEXT_S = 4  # where the data end, half-cycles this far back can still confirm a held peak
 JUST_UNDER = 0.99  # of the trigger, so that rounding cannot leave a sample above it
 
 
@@ -56,7 +56,7 @@ def repair(arrays: BufferArrays, *, data_ended: bool = False) -> None:
     elif (peak_g > harmless_g or det.hold_off_s) and not pulse:
         shaking = glitches.swung_both_ways(det) and _is_shaking(det, context, peak_g, rate_hz)
         if _is_lone(held) or not (shaking or _is_burst(held, rate_hz)):
-            flag, peak_g = SPIKE, min(peak_g / glitches.SUDDEN_RATIO, 2 * _back_swing_g(held))
+            flag, peak_g = SPIKE, peak_g / glitches.SUDDEN_RATIO
 
     if flag:
         mended = _confirmed_part(det, mended, peak_g, rate_hz, loud_g)
