@@ -121,7 +121,8 @@ def analyze(
         measured.id: motion
         for sensor in snapshot.sensors
         for measured in sensor.measured
-        if (motion := measured.recorded or measured.motion) and motion is not motions[measured.id]
+        if (motion := measured.recorded or measured.motion)
+        and motion is not motions.get(measured.id)
     }
     return Evidence(document, motions, config, calibration, recorded=recorded)
 

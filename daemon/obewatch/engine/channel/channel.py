@@ -12,6 +12,7 @@ from obewatch.core.packet import Packet
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.engine.channel.buffer import NO_PROGRESS, BufferSize, ChannelBuffer, Progress
+from obewatch.engine.channel.calibration_signal import CalibrationSignal
 from obewatch.engine.channel.faults import FLAGGED_FAULTS, FaultLog
 from obewatch.engine.channel.filter_state import FilterState
 from obewatch.engine.channel.ring import ALLOWANCE_NS
@@ -41,6 +42,7 @@ class Channel:
         # Those from before a change of rate or clock, which are kept until the open events close.
         self.earlier_buffers: deque[ChannelBuffer] = deque(maxlen=MAX_EARLIER_BUFFERS)
         self.faults = FaultLog()
+        self.calibration_signal = CalibrationSignal(size.seconds)
         self.counts: Counter[str] = Counter()  # of gaps, duplicates and so on, for the metrics
         self.refusal: Fault | None = None  # why its last packet was refused
         self.heard_s = -math.inf  # when new samples last came
@@ -57,6 +59,10 @@ class Channel:
     def summed_ns(self) -> int:
         return self.buffer.summed_ns if self.buffer else -NEVER
 
+    @property
+    def limits(self) -> Limits:
+        return self.buffer.limits if self.buffer else self._limits_for(vertical=self.epoch.vertical)
+
     def all_buffers(self) -> list[ChannelBuffer]:
         return [*self.earlier_buffers, self.buffer] if self.buffer else []
 
@@ -68,6 +74,8 @@ class Channel:
             return
         if packet.calibrating:
             self._refuse("calibrating", packet)
+            if valid := epoch_at(self._epochs, packet.start_ns):
+                self.calibration_signal.add(packet, valid.g_per_count)
             return
         if packet.clipped:
             self._note_span("clipped", packet.start_ns, packet.end_ns)
@@ -213,10 +221,9 @@ class Channel:
         if old := self.buffer:
             self.earlier_buffers.append(old)
         saved = old.filter_state() if old else self._first_state
-        limits = old.limits if old else self._limits_for(vertical=self.epoch.vertical)
         # A rate that wobbles about a whole number is taken to be that number.
         nominal_hz = round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < RATE_WOBBLE else rate_hz
-        self.buffer = ChannelBuffer(self._size, limits, float(nominal_hz), saved or {})
+        self.buffer = ChannelBuffer(self._size, self.limits, float(nominal_hz), saved or {})
         return self.buffer
 
     def _refuse(self, fault: Fault, packet: Packet) -> None:

@@ -42,6 +42,7 @@ from obewatch.criteria.voting import foundations_vote, vote, votes
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.state import CAV, ENERGY, PGA, PSA
 from obewatch.engine.event import closing, reasons
+from obewatch.engine.event.completeness import Window
 from obewatch.engine.event.remeasure import remeasured
 from obewatch.engine.event.snapshot import SensorSnapshot, Snapshot
 from obewatch.engine.event.totals import ComponentResult
@@ -50,6 +51,7 @@ from obewatch.measures.motion import ARIAS_MS_PER_G2S
 
 # The faults that are our reading of the samples, and not a lack of them.
 _JUDGEMENTS = ("spike", "step", "one_axis", "same_signal", "abrupt", "too_quiet")
+_LEFT_OUT = ("calibrating", "gap", "stale")  # what a span that is flagged as a calibration causes
 
 
 def describe(
@@ -240,14 +242,19 @@ def _sse_lacks(snapshot: Snapshot) -> Iterator[str]:
 
 
 def _as_recorded(sensor: SensorSnapshot, config: Config) -> AsRecorded | None:
-    """So that an engineer can overrule the glitch detector and the cross-checks."""
+    """So that an engineer can overrule the glitch detector, the cross-checks and the flags."""
     altered = sensor.finding.altered or any(each.recorded for each in sensor.measured)
     if sensor.window.open or not altered:
         return None
     components = [remeasured(c, c.recorded, config) if c.recorded else c for c in sensor.measured]
     criterion = FALLBACK if config.falls_back_on(sensor.settings) else RULES[config.obe.rule]
     exceeded_ns = criterion.proven_at(each.failed for each in components)
-    lacking = any(p.incomplete and p.fault not in _JUDGEMENTS for p in sensor.all_problems)
+    restored = [c.id for c in sensor.measured if _whole_as_recorded(c, sensor.window)]
+    made_good = [p for name in restored for p in sensor.problems[name] if p.fault in _LEFT_OUT]
+    lacking = any(
+        each.incomplete and each.fault not in _JUDGEMENTS and each not in made_good
+        for each in sensor.all_problems
+    )
     unproven: Verdict = "indeterminate" if lacking else "not_exceeded"
     return AsRecorded(
         verdict=unproven if exceeded_ns is None else "exceeded",
@@ -262,6 +269,15 @@ def _as_recorded(sensor: SensorSnapshot, config: Config) -> AsRecorded | None:
             if c.limits and c.total is not None
         ],
     )
+
+
+def _whole_as_recorded(component: ComponentResult, window: Window) -> bool:
+    """Whether it lacks samples only where they were flagged as a calibration."""
+    if not (motion := component.recorded) or np.isnan(motion.acceleration_g).any():
+        return False
+    flagged = any(span.fault == "calibrating" for span in component.fault_spans)
+    missing_s = window.stop_s - window.start_s - len(motion.acceleration_g) / motion.rate_hz
+    return flagged and missing_s < (2 if window.whole_input else 2 / motion.rate_hz)
 
 
 def _verdict_as_recorded(sensors: Sequence[SensorResult], needed: int) -> Verdict | None:

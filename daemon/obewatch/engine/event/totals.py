@@ -27,7 +27,7 @@ class ComponentResult:
 
     id: str
     vertical: bool
-    limits: Limits | None = None  # This and the rest are empty if the channel has no samples.
+    limits: Limits | None = None  # This and the rest are empty if the channel sent nothing.
     rate_hz: float | None = None
     total: Total | None = None
     failed: dict[Test, int] = field(default_factory=dict)
@@ -100,7 +100,14 @@ class ChannelTotals:
         spans = [s for s in channel.faults.spans if s.start_ns < stop_ns and s.end_ns > start_ns]
         shares = [(buffer.rows(start_s, stop_s), buffer) for buffer in channel.all_buffers()]
         if not (shares := [(rows, buffer) for rows, buffer in shares if len(rows)]):
-            return ComponentResult(channel.id, channel.epoch.vertical, fault_spans=spans)
+            empty = ComponentResult(channel.id, channel.epoch.vertical, fault_spans=spans)
+            flagged = (
+                channel.calibration_signal.put_back(None, start_ns, stop_ns) if closing else None
+            )
+            if flagged is None:
+                return empty
+            rest_g = np.nanmean(flagged.acceleration_g, dtype=float)
+            return replace(empty, limits=channel.limits, recorded=_less(flagged, float(rest_g)))
         for _, buffer in shares:
             buffer.fold(total, start_s, stop_s)
         _, main = max(shares, key=lambda share: len(share[0]))
@@ -108,9 +115,11 @@ class ChannelTotals:
         oscillators = first.oscillator_state(start_s) if closing else {}
         state, recorded = {**first.filter_state(start_s), **oscillators}, None
         rows = np.concatenate([rows for rows, _ in shares])
-        altered = closing and ((rows["flags"] & (SPIKE | STEP)).any() or rows["vibration_g"].any())
-        if altered and (raw := main.motion(start_s, stop_s, _LONGEST_GAP_S, raw=True)):
-            recorded = replace(raw, acceleration_g=raw.acceleration_g - state["baseline"])
+        altered = (rows["flags"] & (SPIKE | STEP)).any() or rows["vibration_g"].any()
+        altered |= any(span.fault == "calibrating" for span in spans)
+        if closing and altered and (raw := main.motion(start_s, stop_s, _LONGEST_GAP_S, raw=True)):
+            raw = channel.calibration_signal.put_back(raw, start_ns, stop_ns) or raw
+            recorded = _less(raw, state["baseline"])
         return ComponentResult(
             id=channel.id,
             vertical=channel.epoch.vertical,
@@ -130,3 +139,7 @@ class ChannelTotals:
     def _zeros(self) -> Total:
         buffer = self.channel.buffer
         return np.zeros(PSA + len(buffer.limits.frequency_hz) if buffer else 0)
+
+
+def _less(raw: Motion, baseline_g: float) -> Motion:
+    return replace(raw, acceleration_g=raw.acceleration_g - baseline_g)

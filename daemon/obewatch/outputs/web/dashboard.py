@@ -122,9 +122,7 @@ class DashboardState:
         if deciding and deciding.id in self.sensors:
             return deciding.id
         usable = {sensor.id for sensor in self._health.sensors if sensor.usable}
-        return min(
-            self.sensors.values(), key=lambda s: (not votes(s.role), s.id not in usable)
-        ).id
+        return min(self.sensors.values(), key=lambda s: (not votes(s.role), s.id not in usable)).id
 
     def _fresh_health(self) -> views.View:
         self._health = self._monitor.health.report()

@@ -157,6 +157,7 @@ def event(
     return document.model_dump(
         include={"event_id", "drill", "open", "rule", "rules", "verdict", "triggered_at", "start"}
     ) | {
+        "verdict_as_recorded": document.verdict_as_recorded,
         "reasons": list(map(in_every_language, document.reasons[:MAX_REASONS])),
         "sse": document.sse
         and {

@@ -1,7 +1,7 @@
 // Says which period the panels under it cover, and offers the others.
 
 import { button, h } from "../dom.js";
-import { when } from "../format.js";
+import { figure, when } from "../format.js";
 import { words } from "../language.js";
 import { periods } from "../reading.js";
 
@@ -27,5 +27,14 @@ export function scope({ feed, shown, now, wholeSite }) {
   return [
     h("span", { class: "choice" }, tabs),
     h("span", { class: "facts" }, [!wholeSite && feed.sensor, ...facts].filter(Boolean).join(" · ")),
+    event?.verdict_as_recorded && h("span", { class: "as-recorded" }, asRecorded(event, wholeSite)),
   ];
+}
+
+/** The site's verdict, and the shown sensor's largest values if any of its signal was removed. */
+function asRecorded({ verdict_as_recorded: verdict, sensor }, wholeSite) {
+  const components = (!wholeSite && sensor?.as_recorded?.components) || [];
+  const largest = (key) => figure(Math.max(...components.map((each) => each[key])));
+  const measures = components.length ? [`PGA ${largest("pga_g")} g`, `CAV ${largest("cav_std_gs")} g·s`] : [];
+  return words.asRecorded([words.outcomes[verdict], ...measures].join(" · "));
 }
