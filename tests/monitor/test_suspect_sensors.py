@@ -7,6 +7,7 @@ import pytest
 
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.clock import Clock
 from obewatch.monitor.event_log import EventLog
 from obewatch.outputs.report.page import report_html
 from obewatch.store.archive import MANIFEST, analyze_archive
@@ -23,7 +24,7 @@ def noisy_axis():
 def announced(rig, present_fault=None):
     alarms = Alarms({"site": "plant", "instance": "a", "drill": False}, lambda _: None)
     alarms.set(AlarmKind.SENSOR_FAULT, FREE, present_fault)
-    EventLog(rig.engine, alarms, lambda: None).apply(rig.changes)
+    EventLog(rig.engine, alarms, Clock(), lambda: None).apply(rig.changes)
     return alarms
 
 

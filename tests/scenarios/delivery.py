@@ -80,7 +80,7 @@ def _from_journal(config, calibration, sent, late):
     """Judge the spans that the engine could not take with a new one, as the monitor does."""
     if not late:
         return []
-    engine = Engine(config, calibration, 0)
+    engine = Engine(config, calibration, 0, in_order=True)
     packets = [each.packet for each in sent]
     changes = [change for at in judging_order(packets) for change in engine.feed(packets[at], 0)]
     closings = {c.event: c for c in [*changes, *engine.finish(0)] if isinstance(c, Closed)}

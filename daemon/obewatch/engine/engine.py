@@ -32,11 +32,18 @@ SPARE_S = 60  # The buffers have room for this much more than the longest event.
 
 
 class Engine:
-    def __init__(self, config: Config, calibration: Mapping[str, Calibration], now_s: float):
-        """`calibration` is by sensor id."""
+    def __init__(
+        self,
+        config: Config,
+        calibration: Mapping[str, Calibration],
+        now_s: float,
+        *,
+        in_order: bool = False,
+    ):
+        """`calibration` is by sensor id. Packets in `judging_order` are `in_order`."""
         events = config.events
         seconds = events.pre_event_s + events.max_event_s + events.post_event_s + SPARE_S
-        size = BufferSize(config, seconds, spare_rows=seconds // 4, forgets=True)
+        size = BufferSize(config, seconds, spare_rows=seconds // 4, in_order=in_order, forgets=True)
         self.config = config
         self.sensors = {s.id: Sensor(s, calibration[s.id], size, now_s) for s in config.sensors}
         self.due: dict[str, Sensor] = {}  # sensors whose sliding window has moved on
@@ -152,6 +159,15 @@ class Engine:
                 event.step("refer_to_journal")
             self._timeline.add(event)
 
+    def end_replay(self, now_s: float) -> list[Change]:
+        """No wait ends in a replay, but an open event shows which clock was being followed."""
+        for event in list(self.open_events):
+            for sensor, channel in self._channels.values():
+                progress = channel.follow_clock_into(event.start_s, event.stop_s)
+                if progress.from_s != NEVER:
+                    self._advance(sensor, channel, progress, None, now_s)
+        return self.take_changes()
+
     def prove(self, event: Event, exceeded_ns: int) -> list[Change]:
         """Announce that an open event was exceeded by data that this engine could not take."""
         if event.prove(exceeded_ns):
@@ -183,7 +199,9 @@ class Engine:
             if buffer and event.start_s < buffer.keeps_from_s and not event.totals(channel).kept:
                 if buffer.lost_before_s() > event.start_s:
                     event.step("refer_to_journal")
-                event.totals(channel).keep(event.start_s, event.stop_s)
+                # With nothing to copy, it may yet join the event, by following a clock set back.
+                if buffer.lost_before_s() <= event.stop_s:
+                    event.totals(channel).keep(event.start_s, event.stop_s)
 
     def _still_buffered(self, event: Event) -> bool:
         buffers = (channel.buffer for _, channel in self._channels.values() if channel.buffer)
@@ -279,6 +297,7 @@ class Engine:
             if snapshot := event.timers.closing_snapshot(
                 lambda: event.snapshot(self._order, closing=True),
                 self._order,
+                event.start_s * NS,
                 event.stop_s * NS - ALLOWANCE_NS,
                 now_s,
                 on_tick=on_tick,

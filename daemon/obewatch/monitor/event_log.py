@@ -22,6 +22,7 @@ from obewatch.engine.event.event import Event
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.monitor import verdict_alarms
 from obewatch.monitor.alarms import Alarms
+from obewatch.monitor.clock import Clock
 from obewatch.monitor.late_spans import LateSpans
 
 
@@ -38,11 +39,13 @@ class LoggedEvent:
 
 
 class EventLog:
-    def __init__(self, engine: Engine, alarms: Alarms, on_open_events: Callable[[], None]) -> None:
+    def __init__(
+        self, engine: Engine, alarms: Alarms, clock: Clock, on_open_events: Callable[[], None]
+    ) -> None:
         self.open_events: dict[str, datetime] = {}  # when each was triggered
         self.unwritten: deque[Snapshot] = deque()  # each waits for its document
         self.has_unwritten = asyncio.Event()
-        self.late = LateSpans()
+        self.late = LateSpans(clock)
         self._engine, self._alarms, self._on_open_events = engine, alarms, on_open_events
         self._events: defaultdict[str, LoggedEvent] = defaultdict(LoggedEvent)
 

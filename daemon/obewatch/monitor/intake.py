@@ -93,6 +93,7 @@ class Intake:
                 self._feed(packet, 0.0)
             if count % 100 == 0:
                 await asyncio.sleep(0)
+        self._events.apply(self._engine.end_replay(0.0))
         for sensor in self._engine.sensors.values():
             for channel in sensor.channels.values():
                 channel.faults.recent.clear()  # the last process raised these alarms

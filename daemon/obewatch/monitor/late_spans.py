@@ -1,7 +1,8 @@
 """The spans of sample time that wait to be judged again from the journal."""
 
 import asyncio
-import time
+
+from obewatch.monitor.clock import Clock
 
 MAX_SPAN_S, MAX_SPANS = 900, 1000
 
@@ -9,14 +10,18 @@ Span = tuple[int, int]  # the first UTC second, and the one after the last
 
 
 class LateSpans:
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
         self.waiting: list[Span] = []
         self.working: Span | None = None
-        self.added_s = 0.0  # when late data last came, by the monotonic clock
         self.has_waiting = asyncio.Event()
+        self._clock, self._added_s = clock, 0.0
+
+    def since_added_s(self) -> float:
+        """By the engine's clock, so that data which piled up in a freeze still count as coming."""
+        return self._clock.now_s() - self._added_s
 
     def add(self, start_s: int, stop_s: int) -> None:
-        self.added_s = time.monotonic()
+        self._added_s = self._clock.now_s()
         self.retry(start_s, stop_s)
 
     def retry(self, start_s: int, stop_s: int) -> None:

@@ -47,7 +47,7 @@ class Monitor:
         self.clock, self.uptime, self.dispatcher = Clock(), recovery.Uptime(stores), Dispatcher()
         self.engine = engine = Engine(config, calibration, 0.0)
         self.alarms = alarms = Alarms(origin, self._alarm_changed)
-        self.events = events = EventLog(engine, alarms, self._update_obe)
+        self.events = events = EventLog(engine, alarms, self.clock, self._update_obe)
         self.documents = Documents(origin, engine, events, alarms, stores, self.dispatcher)
         self.maintenance = Maintenance(engine, alarms, stores, self.clock)
         self.intake = Intake(engine, events, alarms, stores, self.clock, self.maintenance)

@@ -1,7 +1,6 @@
 """Judges from the journal what came too late for the live engine."""
 
 import asyncio
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NoReturn
@@ -37,14 +36,21 @@ class Reviser:
             await late.has_waiting.wait()
             await asyncio.sleep(GATHER_S)
             late.has_waiting.clear()
-            for _ in range(len(late.waiting)):
-                late.working, missed = late.waiting.pop(0), self._journal.missed_reads
-                for snapshot in await self._judge(*late.working):
-                    await self._accept(snapshot)
-                if self._journal.missed_reads != missed:  # only the records in memory were judged
-                    late.retry(*late.working)
-                    await asyncio.sleep(RETRY_S)
-                late.working = None
+            if await self.revise_waiting():
+                await asyncio.sleep(1)
+
+    async def revise_waiting(self) -> bool:
+        """Judge each late span once. Returns whether any was put off, to wait for more data."""
+        late, put_off = self._events.late, False
+        for _ in range(len(late.waiting)):
+            late.working, missed = late.waiting.pop(0), self._journal.missed_reads
+            for snapshot in await self._judge(*late.working):
+                put_off |= not await self._accept(snapshot)
+            if self._journal.missed_reads != missed:  # only the records in memory were judged
+                late.retry(*late.working)
+                await asyncio.sleep(RETRY_S)
+            late.working = None
+        return put_off
 
     async def _judge(self, start_s: int, stop_s: int) -> list[Snapshot]:
         """The events of this time, with margins wide enough to hold them whole."""
@@ -65,7 +71,8 @@ class Reviser:
                 return found
             margin_s *= 2
 
-    async def _accept(self, snapshot: Snapshot) -> None:
+    async def _accept(self, snapshot: Snapshot) -> bool:
+        """False if it is put off."""
         window, rule = snapshot.window, self._config.obe.rule
         while self._events.unwritten:  # one of them may be this very event
             await asyncio.sleep(0.05)
@@ -80,19 +87,19 @@ class Reviser:
                     self._events.apply(self._engine.prove(event, obe.exceeded_ns))
                 if sse.exceeded_ns is not None:
                     self._events.apply(self._engine.prove_sse(event, sse.exceeded_ns))
-                return
-        flowing = time.monotonic() - self._events.late.added_s < self._config.health.stale_after_s
+                return True
+        flowing = self._events.late.since_added_s() < self._config.health.stale_after_s
         lacks_free_field = snapshot.obe.by == "foundation" and snapshot.voters
         if flowing and (snapshot.verdict(rule) == "indeterminate" or lacks_free_field):
             self._events.late.retry(window.start_s, window.stop_s)  # the rest may be on its way
-            await asyncio.sleep(1)
-            return
+            return False
 
         if stored := self._events.overlapping(window.start_s, window.stop_s):
             main = min(stored, key=lambda event: (event.exceeded_ns is None, event.trigger_ns))
             snapshot = replace(snapshot, event_id=main.id, announced_ns=main.exceeded_ns)
         if self._events.close(snapshot):
             self._engine.restore(snapshot.summary())
+        return True
 
 
 def judge(
@@ -101,7 +108,7 @@ def judge(
     entries: Iterable[JournalRecord],
     bypasses: Iterable[Bypass] = (),
 ) -> list[Snapshot]:
-    engine, changes = Engine(config, calibration, 0), []
+    engine, changes = Engine(config, calibration, 0, in_order=True), []
     for bypass in bypasses:
         engine.sensors[bypass.sensor].bypasses.set(bypass)
     packets = [decode(entry.record) for entry in dict.fromkeys(entries)]

@@ -41,6 +41,7 @@ class BufferSize:
     seconds: int  # how much it has room for
     spare_rows: int  # each gap takes one more row
     tracks_baseline: bool = True  # False for a whole file
+    in_order: bool = False  # Sorted packets hold no backfill, so an old one shows a clock set back.
     sensor: SensorSettings | None = None
     forgets: bool = False  # whether `forget_before` will be called
 

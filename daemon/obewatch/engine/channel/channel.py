@@ -24,7 +24,7 @@ TIME_JUMP_NS = 60 * NS  # a packet this far ahead may have a wrong time, and not
 MAX_EARLIER_BUFFERS = 3  # bounds the memory that a channel whose rate keeps changing can take
 REWIND_ROWS = 180  # backfill reruns all that followed it, so outside events it goes no further back
 SET_BACK_S = 5.0  # conflicting samples for longer than a leap second or a GPS relock would make
-MAX_CONFLICTING = 1000  # bounds the segments kept while the clock may have been set back
+MAX_UNPLACED = 1000  # bounds the segments kept while the clock may have been set back
 
 
 class Channel:
@@ -50,9 +50,11 @@ class Channel:
         self._epochs, self._size, self._limits_for = epochs, size, limits_for
         self._first_state = filter_state
         self._outlier: Segment | None = None  # far ahead or at another rate, and not yet confirmed
-        # What has come since the last new samples: overlaps, and the first too old to compare.
-        self._conflicting: deque[Segment] = deque(maxlen=MAX_CONFLICTING)
+        # What has come since the last new samples, and has found no place in the buffer.
+        self._unplaced: deque[Segment] = deque(maxlen=MAX_UNPLACED)
+        self._conflicting_ns = 0  # how much of that differs from the buffer's samples
         self._too_old_since_s: float | None = None
+        self._repeated_ns = 0  # for how long the samples have been those of the buffer before
         self._now_s = 0.0
 
     @property
@@ -111,7 +113,25 @@ class Channel:
             return self._weigh_outlier(buffer, segment, in_event)
         if not buffer.follows(segment.start_ns):
             return self._backfill(buffer, segment, in_event)
+        repeats = self.earlier_buffers and _repeats(self.earlier_buffers[-1], segment)
+        self._repeated_ns = self._repeated_ns + segment.end_ns - segment.start_ns if repeats else 0
+        if self._repeated_ns > SET_BACK_S * NS:
+            # The clock did not go back after all: a server is slowly sending old data again.
+            self.buffer, self.earlier_buffers[-1] = self.earlier_buffers[-1], buffer
+            self._repeated_ns = 0
+            return NO_PROGRESS
         return self._append(buffer, segment)
+
+    def was_set_back_before(self, time_ns: int) -> bool:
+        """Whether the recorder's clock had passed this time, and now stands before it."""
+        return self.summed_ns < time_ns and any(b.end_ns > time_ns for b in self.earlier_buffers)
+
+    def follow_clock_into(self, start_s: int, stop_s: int) -> Progress:
+        """End the wait to follow a clock that went back, if it went back into these seconds."""
+        inside = any(start_s <= each.start_ns // NS < stop_s for each in self._unplaced)
+        if self.buffer and inside and self._too_old_since_s is not None:
+            return self._follow_clock_back(self.buffer)
+        return NO_PROGRESS
 
     def flush(self) -> Progress:
         """Decide on whatever is still held back, because no more packets will come."""
@@ -168,8 +188,8 @@ class Channel:
         return self._note_flags(buffer.append(segment))
 
     def _heard(self) -> None:
-        self.heard_s, self._too_old_since_s = self._now_s, None
-        self._conflicting.clear()
+        self.heard_s, self._too_old_since_s, self._conflicting_ns = self._now_s, None, 0
+        self._unplaced.clear()
 
     def _backfill(self, buffer: ChannelBuffer, segment: Segment, in_event: bool) -> Progress:
         """Take a segment that begins before the buffer ends. Samples already there are kept."""
@@ -182,9 +202,9 @@ class Channel:
             return NO_PROGRESS
 
         if differs and self._size.tracks_baseline:  # files may hold two versions of one record
-            self._conflicting.append(segment)
-            conflicting_ns = sum(each.end_ns - each.start_ns for each in self._conflicting)
-            if conflicting_ns > SET_BACK_S * NS or len(self._conflicting) == MAX_CONFLICTING:
+            self._set_aside(segment)
+            self._conflicting_ns += end_ns - segment.start_ns
+            if self._conflicting_ns > SET_BACK_S * NS:
                 return self._follow_clock_back(buffer)
         if not new:
             return NO_PROGRESS
@@ -202,14 +222,25 @@ class Channel:
         self.unplaced_spans.append((segment.start_ns, end_ns))
         if self._too_old_since_s is None:
             self._too_old_since_s = self._now_s
-        if self._now_s - self._too_old_since_s <= self._size.config.health.stale_after_s:
-            return NO_PROGRESS
-        self._conflicting.append(segment)
-        return self._follow_clock_back(buffer)
+        self._set_aside(segment)
+        waited = self._now_s - self._too_old_since_s > self._size.config.health.stale_after_s
+        return self._follow_clock_back(buffer) if waited or self._size.in_order else NO_PROGRESS
+
+    def _set_aside(self, segment: Segment) -> None:
+        """Keep the latest run, so that a new buffer loses nothing by the wait to begin it."""
+        unplaced, events = self._unplaced, self._size.config.events
+        if unplaced and not 0 <= segment.start_ns - unplaced[-1].start_ns < TIME_JUMP_NS:
+            unplaced.clear()
+        unplaced.append(segment)
+        longest_s = events.pre_event_s + events.max_event_s + events.post_event_s
+        while segment.start_ns - unplaced[0].start_ns > longest_s * NS:
+            unplaced.popleft()
 
     def _follow_clock_back(self, buffer: ChannelBuffer) -> Progress:
-        """Start a new buffer with the conflicting segments, as the recorder's clock went back."""
-        segments, progress = list(self._conflicting), self._note_flags(buffer.flush())
+        """Start a new buffer with the segments set aside, as the recorder's clock went back."""
+        segments, progress = list(self._unplaced), self._note_flags(buffer.flush())
+        # No event can mix the two passes over a time of which the first has been let go.
+        self.faults.drop_spans("overlap", segments[0].start_ns, buffer.lost_before_s() * NS)
         self._note_span("bad_time", segments[0].start_ns, segments[-1].end_ns)
         buffer = self._new_buffer(buffer.rate_hz)
         for segment in segments:
@@ -244,6 +275,11 @@ class Channel:
 
     def _note(self, fault: Fault) -> None:
         self.faults.recent[fault] = self._now_s, self.buffer.end_ns if self.buffer else -NEVER
+
+
+def _repeats(buffer: ChannelBuffer, segment: Segment) -> bool:
+    comparable = segment.has_rate(buffer.rate_hz) and not buffer.follows(segment.start_ns)
+    return comparable and buffer.compare(segment) == ([], False)
 
 
 def _fits(buffer: ChannelBuffer, segment: Segment) -> bool:

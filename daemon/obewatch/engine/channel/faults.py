@@ -39,3 +39,9 @@ class FaultLog:
             self.spans.remove(last)
             start_ns, end_ns = last.start_ns, max(end_ns, last.end_ns)
         self.spans.append(FaultSpan(fault, start_ns, end_ns))
+
+    def drop_spans(self, fault: Fault, start_ns: int, end_ns: int) -> None:
+        """Those that lie wholly within this time."""
+        for span in list(self.spans):
+            if span.fault == fault and start_ns <= span.start_ns and span.end_ns <= end_ns:
+                self.spans.remove(span)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from obewatch.core.settings.site import Config
+from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.snapshot import Snapshot
 from obewatch.engine.sensor import Sensor
 
@@ -38,6 +39,7 @@ class EventTimers:
         self,
         take_snapshot: Callable[[], Snapshot],
         sensors: Sequence[Sensor],
+        start_ns: int,
         stop_ns: int,
         now_s: float,
         *,
@@ -49,7 +51,7 @@ class EventTimers:
         A snapshot is slow, so a packet causes at most one trial, and the ticks make the others.
         """
         config, last_s = self._config, self._last_snapshot_s
-        if self._all_past(sensors, stop_ns, now_s):
+        if self._all_past(sensors, stop_ns, now_s, start_ns):
             if now_s - self._last_data_s >= BACKFILL_WAIT_S:
                 return take_snapshot()
             if last_s is None or (on_tick and last_s < self._last_data_s):
@@ -71,8 +73,13 @@ class EventTimers:
                     return snapshot
         return None
 
-    def _all_past(self, sensors: Sequence[Sensor], time_ns: int, now_s: float) -> bool:
-        """Whether every channel has passed this time, has fallen silent, or is bypassed then."""
+    def _all_past(
+        self, sensors: Sequence[Sensor], time_ns: int, now_s: float, start_ns: int = -NEVER
+    ) -> bool:
+        """Whether every channel has passed this time, has fallen silent, or is bypassed then.
+
+        Nor is one waited for whose clock was set back to before `start_ns`, as that may take days.
+        """
         silent_s = now_s - self._config.health.stale_after_s
         for step in range(len(sensors)):
             # Begin with the sensor that was slowest last time, as it most likely still is.
@@ -80,7 +87,9 @@ class EventTimers:
             awaited = sensor.awaited_s > silent_s
             lacking = len(sensor.channels) < 3 and (awaited or sensor.waiting_since_s > silent_s)
             behind = lacking or any(
-                channel.summed_ns < time_ns and (awaited or channel.heard_s > silent_s)
+                channel.summed_ns < time_ns
+                and (awaited or channel.heard_s > silent_s)
+                and not channel.was_set_back_before(start_ns)
                 for channel in sensor.channels.values()
             )
             if behind and not sensor.bypasses.covers(time_ns):
