@@ -75,6 +75,7 @@ def gain_at_the_corner(channel):
         [WHOLE],
         [SENSOR_ALONE],
         [stages()],
+        [stages((0.5, "M/S**2", "V"), (1, "COUNTS", "COUNTS"))],
         [stages((-GAIN / 1.04, "M/S**2", "COUNTS"))],
         [stages((GAIN / 1e9, "nm/s**2", "count"))],
         [amplifier_without_units],

@@ -61,10 +61,12 @@ def _times(ratio: float) -> str:
 
 
 def whole_chain(stages: Sequence[Any], frequency_hz: float | None) -> Stages | None:
-    """ObsPy's response stages, or None if they lack a gain or stop short of the digitiser."""
+    """ObsPy's response stages, or None if they lack a gain or leave out the digitiser."""
     outputs = [stage.output_units for stage in stages if stage.output_units]
     if not outputs or "count" not in outputs[-1].lower():
         return None
+    if all("count" in (s.input_units or "").lower() for s in stages if _gives_counts(s)):
+        return None  # Only digital filters give counts, so the stage that makes them is missing.
     gains, shift = [], 1.0
     for stage in stages:
         is_filter = (stage.input_units or "").lower() == (stage.output_units or "").lower()
@@ -87,6 +89,10 @@ def response_slope(stages: Sequence[Any]) -> int | None:
             return None
         slope += sum(zero == 0 for zero in stage.zeros) - sum(pole == 0 for pole in stage.poles)
     return slope if analogue else None
+
+
+def _gives_counts(stage: Any) -> bool:
+    return "count" in (stage.output_units or "").lower()
 
 
 def _is_analogue(stage: Any) -> bool:
