@@ -44,6 +44,9 @@ class Ground:
         """A tremor under the CAV gate then keeps the event open, until `settle`."""
         self._send(np.array(simulate(*size, seed=3, rate_hz=RATE_HZ)), tremor_g=0.022)
 
+    def spike(self, size_g):
+        self._send(np.pad(np.full((3, 1), size_g), ((0, 0), (0, 5 * RATE_HZ - 1))))
+
     def settle(self):
         self._send(np.zeros((3, (2 * QUIET_S + 4) * RATE_HZ)), tremor_g=0.0)
 

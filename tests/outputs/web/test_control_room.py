@@ -122,7 +122,7 @@ def test_live_shares_follow_the_shaking_and_a_silent_sensor_has_none(plant, visi
     page = visit(plant.start(), "/?view=site")
     field, base = (page.locator(f'.tile[data-key="{name}"]') for name in (FIELD, BASE))
     expect(page.locator(".tile b")).to_have_text(["0 %", "0 %"])
-    expect(page.locator(".counts")).to_have_text("Health:2 OK")
+    expect(page.locator(".counts")).to_have_text("Health now:2 OK")
     assert page.evaluate(COLOURS) == []
     plant.ground.silent = {BASE}
     expect(base).to_contain_text("—Unusable · no data")
@@ -134,6 +134,14 @@ def test_live_shares_follow_the_shaking_and_a_silent_sensor_has_none(plant, visi
     expect(field.locator(".figure").first).to_have_text(f"{100 * ratio:.0f} %")
 
 
+def test_an_event_with_something_removed_shows_its_values_as_recorded(plant, visit):
+    page = visit(plant.start())
+    plant.ground.shake(WEAK)
+    plant.ground.spike(3.0)
+    plant.ground.settle()
+    expect(page.locator("#scope .as-recorded")).to_contain_text(re.compile(r": OBE .* PGA 3\.0"))
+
+
 def test_every_sensor_of_a_large_site_is_on_one_screen(tmp_path, visit):
     count = 300
     roles = ["free-field"] * 3 + ["foundation"] * 7 + ["structure"] * (count - 10)
@@ -142,7 +150,7 @@ def test_every_sensor_of_a_large_site_is_on_one_screen(tmp_path, visit):
         plant.settings["health"]["stale_after_s"] = 4.0
         plant.ground.silent = set(list(sensors)[1:])  # which also keeps the test cheap
         page = visit(plant.start(), size=(1366, 768))
-        expect(page.locator(".counts")).to_have_text(f"Health:{count - 1} Unusable1 OK")
+        expect(page.locator(".counts")).to_have_text(f"Health now:{count - 1} Unusable1 OK")
         expect(page.locator(".tile")).to_have_count(count)
         expect(page.locator(".tile").last).to_have_accessible_name(re.compile("structure.*no data"))
         for size in ((1366, 768), (3840, 2160)):

@@ -85,7 +85,7 @@ export default {
   procedure: "Open the site's procedure",
   tally: {
     above: (n, total) => `${n} of ${total} above limit`,
-    health: "Health:",
+    health: "Health now:",
     some: (n, condition) => `${n} ${condition}`,
   },
   shareNote: "share of the limit; above 100 % is exceeded",

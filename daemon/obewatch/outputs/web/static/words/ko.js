@@ -87,7 +87,7 @@ export default {
   procedure: "대응 절차서 열기",
   tally: {
     above: (n, total) => `${total}대 중 ${n}대 기준 초과`,
-    health: "센서 상태:",
+    health: "현재 센서 상태:",
     some: (n, condition) => `${condition} ${n}대`,
   },
   shareNote: "기준 대비 비율(100 %를 넘으면 초과)",
