@@ -6,7 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from obewatch.measures.jma import jma_a0_gal, jma_class, jma_gain, jma_intensity, mmi_from_a0
+from obewatch.measures.jma import (
+    held_level,
+    jma_a0_gal,
+    jma_class,
+    jma_gain,
+    jma_intensity,
+    mmi_from_a0,
+)
 from verification import reference
 from verification.reference import GAL_PER_G, sine
 
@@ -40,6 +47,12 @@ def test_the_level_is_the_one_held_for_three_tenths_of_a_second(rate_hz):
     rows = np.pad(shaking(1), ((0, 0), (0, 100 * rate_hz)))
     expected = reference.jma_a0_gal(rows, rate_hz, padding_s=0)
     assert jma_a0_gal(rows, rate_hz) == pytest.approx(expected, rel=1e-4)
+
+
+@given(st.lists(st.floats(0, 1e6, width=32), min_size=12, max_size=60))
+@settings(deadline=None)
+def test_the_held_level_is_that_of_a_sort(squares):
+    assert held_level(np.array(squares, np.float32), 40) == math.sqrt(sorted(squares)[-12])
 
 
 def test_a_record_shorter_than_that_has_none():

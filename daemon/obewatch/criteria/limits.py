@@ -11,6 +11,7 @@ from obewatch.core.settings.obe import ObeSettings, SseSettings
 from obewatch.core.settings.site import SensorSettings
 from obewatch.criteria.design import AVERAGE_HZ, DesignSpectrum
 from obewatch.criteria.rules import (
+    RG1166_SPECTRUM,
     SPECTRUM_ONLY_TESTS,
     SSE_HIGH,
     SSE_LOW,
@@ -61,6 +62,10 @@ class Limits:
     def failed_tests(self, pga_g: float, cav_std_gs: float, psa_g: Floats) -> list[Test]:
         bits = failures(self.table, float(pga_g), float(cav_std_gs), np.array(psa_g, float))
         return [test for bit, test in enumerate(TESTS) if bits >> bit & 1]
+
+    def average_and_ratio(self, psa_g: Floats) -> tuple[float, float]:
+        """The 2 to 10 Hz average in g, and the spectrum's greatest ratio to RG 1.166's limit."""
+        return _average_and_ratio(psa_g, self.average_weights, self.by_test[RG1166_SPECTRUM])
 
     def compare(
         self, test: Test, pga_g: float, cav_std_gs: float, psa_g: Floats
@@ -129,6 +134,14 @@ def _value(measure: int, pga_g: float, cav_std_gs: float, psa_g: Floats, weights
     for n in range(len(psa_g)):
         average_g += psa_g[n] * weights[n]
     return average_g
+
+
+@compiled
+def _average_and_ratio(psa_g: Floats, weights: Floats, limit_g: Floats) -> tuple[float, float]:
+    ratio = 0.0
+    for n in range(len(psa_g)):
+        ratio = max(ratio, psa_g[n] / limit_g[n])
+    return _value(_AVERAGE, 0.0, 0.0, psa_g, weights), ratio
 
 
 @compiled

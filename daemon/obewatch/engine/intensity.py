@@ -11,10 +11,16 @@ import numpy as np
 
 from obewatch.engine.channel.buffer import ChannelBuffer
 from obewatch.engine.channel.ring import gather
-from obewatch.measures.jma import RESPONSE_S, held_level, jma_squares
+from obewatch.measures.jma import (
+    RESPONSE_S,
+    held_level,
+    jma_filtered_gal,
+    padded_size,
+    slide_squares,
+)
 
 WINDOW_S = 60  # the length of the sliding window, for all live measures
-_LANES = 4  # the FFT takes rows four at a time in vector registers, and odd ones singly
+_LANES = 4  # the FFT takes padded rows four at a time in vector registers, and others singly
 
 
 class Intensity:
@@ -35,15 +41,15 @@ class Intensity:
         self._sources, self.end_s, self._rate_hz = sources, end_s, rate_hz
 
         length_s = min(new_s + 2 * RESPONSE_S, WINDOW_S)
-        rows = np.zeros(
-            (math.ceil(len(sources) / _LANES) * _LANES, round(length_s * rate_hz)), "f4"
-        )
-        for row, (buffer, _) in zip(rows, sources, strict=False):
-            gather(buffer.arrays, row, end_s - length_s)
+        length = round(length_s * rate_hz)
+        padded = padded_size(length, rate_hz)
+        rows = np.zeros((math.ceil(len(sources) / _LANES) * _LANES, padded), np.float32)
+        for number, (buffer, _) in enumerate(sources):
+            gather(buffer.arrays, rows[number, :length], end_s - length_s)
         shift, fresh = round(new_s * rate_hz), min(round((new_s + RESPONSE_S) * rate_hz), size)
-        self._squares[: size - shift] = self._squares[shift:]
-        self._squares[-fresh:] = jma_squares(rows, rate_hz)[-fresh:]
-        self.a0_gal, self.components = self.since(end_s - WINDOW_S), len(sources)
+        filtered = jma_filtered_gal(rows, padded, rate_hz)
+        slide_squares(self._squares, shift, filtered, length - fresh, length)
+        self.a0_gal, self.components = held_level(self._squares, rate_hz), len(sources)
 
     def since(self, start_s: int) -> float | None:
         """a0 over the part of the window from this second on."""

@@ -1,7 +1,7 @@
 """Cumulative absolute velocity."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 GATE_G = 0.025  # a second counts towards standardized CAV only if its peak is above this
 ALIGNMENTS = 20  # shifts of the 1 s windows, 50 ms apart, that show how much their timing matters
@@ -22,7 +22,10 @@ def standardized_cav_gs(
 
     `start_s` is the first sample's time, of which only the fraction of a second matters.
     """
-    size = np.abs(np.asarray(acceleration_g, dtype=float))
+    return _gated_gs(np.abs(np.asarray(acceleration_g, dtype=float)), rate_hz, gate_g, start_s)
+
+
+def _gated_gs(size: NDArray[np.float64], rate_hz: float, gate_g: float, start_s: float) -> float:
     if len(size) == 0:
         return 0.0
     offset_s = (start_s % 1 + _ALLOWANCE_S) % 1
@@ -37,8 +40,6 @@ def cav_range_gs(
     acceleration_g: ArrayLike, rate_hz: float, gate_g: float = GATE_G, *, start_s: float = 0.0
 ) -> tuple[float, float]:
     """The least and greatest standardized CAV over 20 alignments of the 1 s windows."""
-    values = [
-        standardized_cav_gs(acceleration_g, rate_hz, gate_g, start_s=start_s + shift / ALIGNMENTS)
-        for shift in range(ALIGNMENTS)
-    ]
+    size = np.abs(np.asarray(acceleration_g, dtype=float))
+    values = [_gated_gs(size, rate_hz, gate_g, start_s + n / ALIGNMENTS) for n in range(ALIGNMENTS)]
     return min(values), max(values)

@@ -5,11 +5,11 @@ from bisect import bisect_right
 from functools import lru_cache
 
 import numpy as np
-from numpy import fft
-from numpy.typing import ArrayLike
+from numpy.fft import _pocketfft_umath as kernels  # type: ignore[attr-defined]
+from numpy.typing import ArrayLike, NDArray
 
 from obewatch.core.units import GAL_PER_G
-from obewatch.measures.compiled import Floats
+from obewatch.measures.compiled import Floats, compiled
 
 _HIGH_CUT = (1, 0.694, 0.241, 0.0557, 0.009664, 0.00134, 0.000155)  # in powers of (f / 10 Hz)²
 _HELD_S = 0.3  # the agency defines a0 as the level reached for this long in all
@@ -28,8 +28,8 @@ def jma_gain(frequency_hz: ArrayLike) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _gain_gal(size: int, rate_hz: float) -> Floats:
-    return (jma_gain(fft.rfftfreq(size, 1 / rate_hz)) * GAL_PER_G).astype(np.float32)
+def _gain_gal(size: int, rate_hz: float) -> NDArray[np.complex64]:
+    return (jma_gain(np.fft.rfftfreq(size, 1 / rate_hz)) * GAL_PER_G).astype(np.complex64)
 
 
 @lru_cache(maxsize=64)
@@ -45,24 +45,66 @@ def jma_a0_gal(components_g: ArrayLike, rate_hz: float) -> float | None:
 
     None for a record shorter than that.
     """
-    return held_level(jma_squares(np.atleast_2d(components_g), rate_hz), rate_hz)
-
-
-def jma_squares(components_g: ArrayLike, rate_hz: float) -> Floats:
-    """The square of the filtered vector sum, in gal², at each sample."""
-    components = np.asarray(components_g, dtype=np.float32)
+    components = np.atleast_2d(np.asarray(components_g, dtype=np.float32))
     length = components.shape[1]
-    size = _fast_size(length + int(RESPONSE_S * rate_hz))
-    spectra = fft.rfft(components, size)
+    filtered = jma_filtered_gal(components, padded_size(length, rate_hz), rate_hz)[:, :length]
+    return held_level(np.einsum("ij,ij->j", filtered, filtered), rate_hz)
+
+
+def padded_size(length: int, rate_hz: float) -> int:
+    """The transform's size for this many samples, at which the filter cannot wrap round."""
+    return _fast_size(length + int(RESPONSE_S * rate_hz))
+
+
+def jma_filtered_gal(components_g: Floats, size: int, rate_hz: float) -> Floats:
+    """Each row, padded with zeros to `size`, and filtered."""
+    # `fft.rfft` would give the scale as an integer, and so work in double precision.
+    transform = kernels.rfft_n_odd if size % 2 else kernels.rfft_n_even
+    spectra = np.empty((len(components_g), size // 2 + 1), np.complex64)
+    transform(components_g, np.float32(1), out=spectra)
     spectra *= _gain_gal(size, rate_hz)
-    filtered = fft.irfft(spectra, size)[:, :length]
-    squares: Floats = np.einsum("ij,ij->j", filtered, filtered)
-    return squares
+    filtered: Floats = np.empty((len(components_g), size), np.float32)
+    kernels.irfft(spectra, np.float32(1 / size), out=filtered)
+    return filtered
+
+
+@compiled
+def slide_squares(squares: Floats, shift: int, filtered: Floats, first: int, stop: int) -> None:
+    """Move a window of squared vector sums on, and end it with those of these filtered samples."""
+    kept, moved = len(squares) - (stop - first), squares[shift:]
+    for n in range(kept):
+        squares[n] = moved[n]
+    fresh = squares[kept:]
+    fresh[:] = 0
+    for component in range(len(filtered)):
+        samples = filtered[component, first:stop]
+        for n in range(len(fresh)):
+            fresh[n] += samples[n] * samples[n]
 
 
 def held_level(squares: Floats, rate_hz: float) -> float | None:
-    rank = len(squares) - math.ceil(_HELD_S * rate_hz - 1e-6)
-    return math.sqrt(np.partition(squares, rank)[rank]) if rank >= 0 else None
+    count = math.ceil(_HELD_S * rate_hz - 1e-6)
+    return math.sqrt(_least_of_largest(squares, count)) if count <= len(squares) else None
+
+
+@compiled
+def _least_of_largest(squares: Floats, count: int) -> float:
+    """The largest so far are kept in a heap, which most samples are too small to enter."""
+    heap = np.zeros(count, np.float32)
+    for square in squares:
+        if square <= heap[0]:
+            continue
+        if math.isnan(square):
+            return math.nan
+        at, child = 0, 1
+        while child < count:
+            if child + 1 < count and heap[child + 1] < heap[child]:
+                child += 1
+            if square <= heap[child]:
+                break
+            heap[at], at, child = heap[child], child, 2 * child + 1
+        heap[at] = square
+    return float(heap[0])
 
 
 def jma_intensity(a0_gal: float) -> float:

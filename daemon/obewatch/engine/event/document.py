@@ -28,9 +28,7 @@ from obewatch.core.times import to_datetime
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits
 from obewatch.criteria.rules import (
-    EPRI_AVERAGE,
     FALLBACK,
-    RG1166_SPECTRUM,
     RULE_TESTS,
     RULES,
     SSE,
@@ -107,14 +105,13 @@ def describe(
 
 def live_measures(limits: Limits, total: Total, *, with_spectrum: bool) -> dict[str, Any]:
     """The measures that are kept up live, as fields of a `Measures` message."""
-    measured = float(total[PGA]), float(total[CAV]), total[PSA:]
-    worst_g, limit_g, _ = limits.compare(RG1166_SPECTRUM, *measured)
+    sums, (average_g, ratio) = total[:PSA].tolist(), limits.average_and_ratio(total[PSA:])
     measures: dict[str, Any] = {
-        "pga_g": float(total[PGA]),
-        "cav_std_gs": float(total[CAV]),
-        "sa_avg_g": limits.compare(EPRI_AVERAGE, *measured)[0],
-        "spectrum_ratio": worst_g / limit_g,
-        "arias_ms": ARIAS_MS_PER_G2S * float(total[ENERGY]),
+        "pga_g": sums[PGA],
+        "cav_std_gs": sums[CAV],
+        "sa_avg_g": average_g,
+        "spectrum_ratio": ratio,
+        "arias_ms": ARIAS_MS_PER_G2S * sums[ENERGY],
     }
     if with_spectrum:
         frequency_hz, psa_g = (rounded(a[limits.grid]) for a in (limits.frequency_hz, total[PSA:]))
