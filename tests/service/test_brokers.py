@@ -73,6 +73,22 @@ async def test_a_broker_that_ignores_mqtt_5_is_spoken_to_in_3():
         assert (await anext(link.messages)).payload == b"hello"
 
 
+@pytest.mark.parametrize("protocol", [3, 5])
+async def test_a_batch_arrives_whole_but_for_what_the_broker_would_refuse(tmp_path, protocol):
+    broker = Broker(tmp_path, "allow_anonymous true\nmax_packet_size 30000").start()
+    sent = [(f"obewatch/발전소/{size}", "é" * size) for size in (0, 1, 60, 9000)]
+    too_large = [("obewatch/large", "x" * 30000)] * (protocol == 5)  # only MQTT 5 tells the limit
+    try:
+        async with connect(Mqtt(host="127.0.0.1", port=broker.port, protocol=protocol)) as link:
+            await link.subscribe("obewatch/#")
+            link.send_batch(too_large + sent)
+            heard = [await anext(link.messages) for _ in sent]
+    finally:
+        broker.stop()
+    assert [(each.topic.value, each.payload.decode()) for each in heard] == sent
+    assert list(link.refused) == [topic for topic, _ in too_large]
+
+
 def test_two_daemons_under_one_name_alarm(strict, new_site):
     broker, site, _ = strict("")
     site.start()

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Any, Literal, Self, TypeVar
 
@@ -23,7 +23,7 @@ _V5_TIMEOUT_S = 2.0  # some brokers never answer a version that they do not know
 _HEADER_BYTES = 10
 _UNSPECIFIED_ERROR, _UNSUPPORTED_VERSION, _PACKET_TOO_LARGE = 0x80, 0x84, 0x95
 _NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-_CORK = getattr(socket, "TCP_CORK", 4)  # TCP_NOPUSH, where it is not Linux
+_PUBLISH_AT_QOS_0 = b"\x30"
 
 _library_log = logging.getLogger(__name__)
 _library_log.disabled = True  # it repeats every failure that our callers report once
@@ -80,6 +80,7 @@ class Connection(aiomqtt.Client):
         self.refused: dict[str, str] = {}  # the reason, for each topic whose last message failed
         self._awaited: dict[int, tuple[str, Answer | None]] = {}
         self._largest: int | None = None
+        self._no_properties = b"\0" * mqtt5
         self._sending = False
         self._said_too_large = False
         self._parse_puback = self._client._handle_pubackcomp
@@ -99,7 +100,7 @@ class Connection(aiomqtt.Client):
         answer: Answer | None = None,
     ) -> None:
         """Write to the socket now, without waiting. `publish` takes three turns of the loop."""
-        if self._largest and len(f"{topic}{payload}".encode()) + _HEADER_BYTES > self._largest:
+        if self._too_large(topic, payload):
             self._answered(topic, answer, TOO_LARGE)
             return
         self._sending = True
@@ -107,11 +108,8 @@ class Connection(aiomqtt.Client):
             message = self._client.publish(topic, payload, qos, retain)
             if qos:
                 self._awaited[message.mid] = topic, answer
-            self._client.loop_write()
         finally:
-            self._sending = False
-        if self.congested:
-            self._await_writable()
+            self._write_queued()
 
     async def deliver(self, topic: str, payload: str) -> str | None:
         """Publish at QoS 1. Returns why the broker refused the message, or None if it took it."""
@@ -120,13 +118,39 @@ class Connection(aiomqtt.Client):
         return await answers.get()
 
     def send_batch(self, messages: Iterable[tuple[str, str]]) -> None:
-        """Publish at QoS 0 in one TCP segment. On a congested link, the messages are dropped."""
-        if isinstance(connection := self._client.socket(), socket.socket) and not self.congested:
-            with suppress(OSError):  # the link has gone, which its reader will notice
-                connection.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
-                for topic, payload in messages:
-                    self.send(topic, payload)
-                connection.setsockopt(socket.IPPROTO_TCP, _CORK, 0)
+        """Publish at QoS 0 in one write. On a congested link, the messages are dropped.
+
+        paho's `publish` would write each by itself, and make up an acknowledgement for it.
+        """
+        if not self._client.socket() or self.congested:
+            return
+        packets = bytearray()
+        for topic, payload in messages:
+            if self._too_large(topic, payload):
+                self._answered(topic, None, TOO_LARGE)
+                continue
+            name = topic.encode()
+            body = len(name).to_bytes(2) + name + self._no_properties + payload.encode()
+            packets += _PUBLISH_AT_QOS_0
+            self._client._pack_remaining_length(packets, len(body))
+            packets += body
+        if packets:
+            self._sending = True
+            self._client._packet_queue(0, packets, 0, 0)  # as no command, so that nothing follows
+            self._write_queued()
+
+    def _too_large(self, topic: str, payload: str) -> bool:
+        largest = self._largest
+        return bool(largest and len(f"{topic}{payload}".encode()) + _HEADER_BYTES > largest)
+
+    def _write_queued(self) -> None:
+        """Write what was queued since `_sending` was set, which kept paho from scheduling it."""
+        try:
+            self._client.loop_write()
+        finally:
+            self._sending = False
+        if self.congested:
+            self._await_writable()
 
     async def __aenter__(self) -> Self:
         try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import time
 from contextlib import suppress
 from datetime import timedelta
@@ -111,6 +112,7 @@ class Publisher(Output):
             if self._link:
                 payload, answer = news.model_dump_json(), partial(self._answered, news)
                 self._link.send(self._prefix + "obe", payload, 1, self._retain, answer)
+                os.sched_yield()  # a broker on this machine may have been woken on our core
                 self._send_status(self._link, news)
         elif isinstance(news, Alarm):
             if news.drill:  # a display may show nothing but the text
