@@ -12,7 +12,7 @@ from obewatch.core.messages import Bypass
 from obewatch.store.database import Database, DatabaseFormat
 
 FILE_NAME = "journal.db"
-BATCH_S = 0.1  # how much a kill can lose, if the server has forgotten it too
+BATCH_S = 0.25  # how much a kill can lose, if the server has forgotten it too
 MAX_WAITING_MB = 64
 MAX_BYPASSES = 500
 
