@@ -6,6 +6,7 @@ import time
 
 import psutil
 
+from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.clock import now
 from obewatch.core.messages import SelfTest
 from obewatch.store.archive import write_archive
@@ -87,3 +88,19 @@ async def test_a_daemon_that_is_stopped_while_it_draws_a_report_leaves_no_proces
     stop.set()
     await running
     assert set(psutil.Process().children()) <= before
+
+
+async def test_an_alarm_says_beforehand_that_the_longest_event_would_not_fit(
+    daemon, feed, start, monkeypatch
+):
+    free_mb = [5.0]
+    monkeypatch.setattr("obewatch.monitor.health.available_mb", lambda: free_mb[0])
+    monkeypatch.setattr("obewatch.monitor.health.MEMORY_EVERY_S", 0.05)
+    await start()
+    feed.send(quakes.quiet(200))
+    engine, alarms = daemon.monitor.engine, daemon.monitor.alarms
+    await until(lambda: set(engine.ends_ns().values()) == {quakes.at(200)})
+    assert 5.5 < engine.unfilled_mb() < 6.5  # three channels of 2.2 MB, that hold about 90 s of 720
+    await until(lambda: (alarm := alarms.get(AlarmKind.STORAGE, "memory")) and alarm.active)
+    free_mb[0] = 7.0
+    await until(lambda: not alarms.get(AlarmKind.STORAGE, "memory").active)

@@ -138,6 +138,8 @@ ALARM_TEXTS = (
           "지진 {event}의 보고서를 만들지 못했습니다: {cause}"),
     Label("Memory is short, so the report of {event} must wait",
           "메모리가 부족하여 지진 {event}의 보고서 작성을 미룹니다"),
+    Label("Too little memory is free for the longest event; free some, or lower max_event_s",
+          "가장 긴 지진에 대비할 메모리가 부족합니다. 확보하거나 max_event_s를 줄이십시오"),
     Label("memory ran short", "메모리 부족"),
     Label("The self-test failed, so no result can be trusted: {checks:text}",
           "자체 시험에 실패하여 판정 결과를 신뢰할 수 없습니다: {checks}"),

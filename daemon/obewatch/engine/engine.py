@@ -68,6 +68,10 @@ class Engine:
         channels = (c for name in self.sensors for c in self.shown(name).channels.values())
         return {channel.id: channel.buffer.end_ns for channel in channels if channel.buffer}
 
+    def unfilled_mb(self) -> float:
+        """How much more memory the buffers would take in the longest event."""
+        return sum(c.buffer.unfilled_bytes for _, c in self._channels.values() if c.buffer) / 1e6
+
     def shown(self, sensor_id: str) -> Sensor:
         """The sensor as displays should see it, which while it is bypassed is a stand-in."""
         return self._stand_ins.shown(sensor_id)

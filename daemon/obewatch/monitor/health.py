@@ -1,4 +1,4 @@
-"""Raises the alarms for silent or faulty sensors, lost links and a failing disk."""
+"""Raises the alarms for silent or faulty sensors, lost links, a failing disk and short memory."""
 
 import asyncio
 import shutil
@@ -9,16 +9,17 @@ from typing import NoReturn, Protocol
 
 from obewatch.core.alarm_kinds import AlarmKind
 from obewatch.core.clock import now
+from obewatch.core.memory import available_mb
 from obewatch.core.messages import Health, Origin
 from obewatch.engine import health
 from obewatch.engine.engine import Engine
 from obewatch.engine.health import Condition
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.dispatcher import Dispatcher
-from obewatch.store.folder import Stores
+from obewatch.store.folder import REPORT_ROUTE, Stores
 
 HEALTH_EVERY_S = 10.0
-DISK_EVERY_S = 5.0
+DISK_EVERY_S, MEMORY_EVERY_S = 5.0, 30.0
 MAX_NAMED = 5
 
 
@@ -112,6 +113,15 @@ class HealthMonitor:
             except OSError as error:
                 self._low_space = f"The data folder cannot be reached: {error.strerror}"
             await asyncio.sleep(DISK_EVERY_S)
+
+    async def check_memory(self) -> NoReturn:
+        """The buffers grow in an earthquake, so say beforehand if they could not."""
+        text = "Too little memory is free for the longest event; free some, or lower max_event_s"
+        while True:
+            await asyncio.sleep(MEMORY_EVERY_S)
+            short = await asyncio.to_thread(available_mb) < self._engine.unfilled_mb()
+            if not (short and self._stores.outbox.depths().get(REPORT_ROUTE)):  # it would give way
+                self._alarms.set(AlarmKind.STORAGE, "memory", text if short else None)
 
     def check_sensors(self, now_s: float) -> None:
         config, sensors, wall_ns = self._config, self._engine.sensors, time.time_ns()

@@ -79,6 +79,7 @@ class Monitor:
             "reporting": self.archivist.report,
             "retention": self.archivist.apply_retention,
             "the disk check": self.health.check_disk_space,
+            "the memory check": self.health.check_memory,
             "recovery": partial(recovery.retry, self),
         }
 

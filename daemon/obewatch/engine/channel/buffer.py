@@ -105,6 +105,7 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
 class ChannelBuffer:
     def __init__(self, size: BufferSize, limits: Limits, rate_hz: float, saved: FilterState):
         self.limits, self.rate_hz = limits, rate_hz
+        self._step_ns = NS / rate_hz
         self.began_s = NEVER  # the second of its earliest sample
         self.end_ns = -NEVER  # when the next sample is due
         self.summed_ns = -NEVER  # how far the samples have been released and summed
@@ -114,6 +115,8 @@ class ChannelBuffer:
         filter_state.restore(self.arrays, saved)
         self._first_detector = self.arrays.detector.copy()
         self._forgotten = ForgottenRows(size.seconds)
+        self._room_s = size.seconds
+        self._bytes: int = sum(each.nbytes for each in vars(self.arrays).values())
 
     @property
     def baseline_g(self) -> float | None:
@@ -128,6 +131,12 @@ class ChannelBuffer:
     def stuck(self) -> bool:
         return bool(self.arrays.detector["repeats"][0] >= glitches.STUCK_S * self.rate_hz)
 
+    @property
+    def unfilled_bytes(self) -> float:
+        """About how much more memory the buffer would take if it were full."""
+        held_s = self.end_ns // NS - max(self.began_s, self.keeps_from_s)
+        return self._bytes * (1 - min(max(held_s / self._room_s, 0), 1))
+
     def held_onset_ns(self) -> int | None:
         """When an unconfirmed peak began to be held, unless it already looks like a glitch."""
         det = self.arrays.detector[0]
@@ -141,6 +150,11 @@ class ChannelBuffer:
 
     def follows(self, start_ns: int) -> bool:
         return start_ns >= self.end_ns - NS / self.rate_hz / 2
+
+    def is_continued_by(self, segment: Segment) -> bool:
+        """Whether it has our very rate, and begins when our next sample is due."""
+        step_ns = self._step_ns
+        return segment.step_ns == step_ns and 2 * abs(segment.start_ns - self.end_ns) < step_ns
 
     def append(self, segment: Segment) -> Progress:
         """Take a segment that `follows` all the others."""
@@ -258,8 +272,8 @@ class ChannelBuffer:
         return rows[rows["summed"] > 0] if summed else rows
 
     def newest_rows(self, count: int) -> Records:
-        cursor = self.arrays.cursor[0]
-        return self._numbered_rows(max(cursor.rows - count, cursor.oldest_row), cursor.rows)
+        stop, oldest = (self.arrays.cursor[name].item() for name in ("rows", "oldest_row"))
+        return self._numbered_rows(max(stop - count, oldest), stop)
 
     def motion(
         self, start_s: int, stop_s: int, longest_gap_s: float = math.inf, *, raw: bool = False
