@@ -28,7 +28,7 @@ class Packet:
     @property
     def end_ns(self) -> int:
         """When the sample after the last one is due."""
-        return self.time_ns(len(self.counts))
+        return self.start_ns + round(len(self.counts) * (NS / self.rate_hz))
 
     def cut(self, first: int, stop: int | None = None) -> "Packet":
         return replace(self, start_ns=self.time_ns(first), counts=self.counts[first:stop])

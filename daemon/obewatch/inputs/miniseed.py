@@ -22,6 +22,7 @@ _CALIBRATING, _TIME_QUESTIONABLE = 0x01, 0x02  # libmseed's flags, for both vers
 _V2_QUALITY_AT, _V2_SATURATED_OR_CLIPPED = 38, 0x03  # the byte of data quality flags, and its bits
 _V3_SATURATED_OR_CLIPPED = ("AmplifierSaturation", "DigitizerClipping")  # under FDSN.Flags
 _PARSE_FLAGS = clibmseed.MSF_UNPACKDATA | clibmseed.MSF_VALIDATECRC
+_THIS_THREADS_LOG = ffi.NULL
 _SAMPLE_TYPES: dict[bytes, np.dtype[Any]] = {
     b"i": np.dtype("i4"),
     b"f": np.dtype("f4"),
@@ -166,15 +167,13 @@ def _with_plain_header(record: bytes) -> bytes | None:
 def _decode_strictly(record: bytes) -> Packet:
     # This calls libmseed directly, because pymseed's wrapper class takes four times as long.
     slot = _per_thread.record
-    clibmseed.ms_rlog_free(ffi.NULL)
-    if status := clibmseed.msr3_parse(record, len(record), slot, _PARSE_FLAGS, 0):
-        raise CorruptRecord(str(pymseed.MiniSEEDError(status, "not a whole, valid record")))
-    # Damaged Steim frames decode to wrong samples without an error. libmseed only logs a warning.
-    for warning in pymseed.get_error_messages():
-        if _HARMLESS_WARNING not in warning:
-            raise CorruptRecord(warning)
+    status = clibmseed.msr3_parse(record, len(record), slot, _PARSE_FLAGS, 0)
+    if clibmseed.ms_rlog_free(_THIS_THREADS_LOG) or status:  # it gives the number of messages
+        _parse_with_messages(record, slot)
     parsed = slot[0]
-    channel, rate_hz = _channel(ffi.string(parsed.sid)), clibmseed.msr3_sampratehz(parsed)
+    channel, rate_hz = _channel(ffi.string(parsed.sid)), parsed.samprate
+    if rate_hz < 0:  # a period in seconds
+        rate_hz = -1 / rate_hz
     dtype, count = _SAMPLE_TYPES.get(parsed.sampletype), parsed.numsamples
     if rate_hz == 0 or dtype is None or count <= 0:
         raise NotWaveform(f"{channel} holds no samples")
@@ -187,6 +186,16 @@ def _decode_strictly(record: bytes) -> Packet:
     return Packet(
         channel, parsed.starttime, rate_hz, counts, questionable, calibrating, _clipped(record)
     )
+
+
+def _parse_with_messages(record: bytes, slot: Any) -> None:
+    """Parse again, now that libmseed's log holds nothing older, and raise what it complains of."""
+    if status := clibmseed.msr3_parse(record, len(record), slot, _PARSE_FLAGS, 0):
+        raise CorruptRecord(str(pymseed.MiniSEEDError(status, "not a whole, valid record")))
+    # Damaged Steim frames decode to wrong samples without an error. libmseed only logs a warning.
+    for warning in pymseed.get_error_messages():
+        if _HARMLESS_WARNING not in warning:
+            raise CorruptRecord(warning)
 
 
 def _clipped(record: bytes) -> bool:

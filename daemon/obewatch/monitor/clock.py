@@ -19,7 +19,7 @@ class Clock:
         self._ticked_s = time.monotonic()
 
     def now_s(self) -> float:
-        return self._at_tick_s + min(self.since_tick_s(), MAX_STEP_S)
+        return self._at_tick_s + min(time.monotonic() - self._ticked_s, MAX_STEP_S)
 
     def since_tick_s(self) -> float:
         return time.monotonic() - self._ticked_s

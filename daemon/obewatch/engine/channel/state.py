@@ -138,6 +138,9 @@ class BufferArrays(structref.StructRefProxy):  # type: ignore[misc]
     taps: Samples  # of the upsampler that feeds the bank
     bank: Bank
 
+    # numba reads this twice in each call, and its own property would run Python each time.
+    _numba_type_ = structref.StructRefProxy._type
+
     def __new__(cls, **arrays: NDArray[Any]) -> "BufferArrays":
         self = _pack(*(arrays[name] for name in cls.__annotations__))
         self.__dict__ = arrays  # Python sees the same memory, so never assign a field anew

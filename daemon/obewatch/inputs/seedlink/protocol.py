@@ -15,6 +15,7 @@ _V3_HEADER_BYTES = 8
 _V4_HEADER = struct.Struct("<2s2sIQB")
 _V3_HEADER = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO [ *])")
 _V4_START = re.compile(rb"SE[0-9A-Z]{2}")
+_V4_RECORD_STARTS = (b"SE2D", b"SE3D")  # nearly every frame, and quicker to test than the pattern
 
 # A sync pattern is a frame's header and the start of its payload, too long to occur by chance.
 _RECORD = rb"(?:[0-9 \0]{6}[DRQM]|MS\x03)"
@@ -93,6 +94,7 @@ class Parser:
 
     def expect_frames(self, version: int) -> None:
         self._version = version
+        self._signature = b"SL" if version == 3 else b"SE"
         self._find_frame = _SYNC_PATTERNS[version].search
         self._last_frame_at = self._searched_to = self._at
 
@@ -148,7 +150,7 @@ class Parser:
 
     def _frame_v4(self, at: int) -> ParserEvent | None:
         buffer = self._buffer
-        if not _V4_START.match(buffer, at):
+        if not (buffer.startswith(_V4_RECORD_STARTS, at) or _V4_START.match(buffer, at)):
             return self._not_a_frame(at, 4)
         if len(buffer) < at + _V4_HEADER.size:
             return None
@@ -167,7 +169,8 @@ class Parser:
     def _take(self, at: int, start: int, end: int) -> bytes | Corrupt | None:
         """The payload, once it is all here, unless another frame begins inside it."""
         buffer = self._buffer
-        if inner := self._find_frame(buffer, max(self._searched_to, at + 1), end):
+        candidate = buffer.find(self._signature, max(self._searched_to, at + 1), end)
+        if candidate >= 0 and (inner := self._find_frame(buffer, candidate, end)):
             return self._skip(inner.start(), "a frame is shorter than its stated length")
         if len(buffer) < end:
             self._searched_to = len(buffer) - _SYNC_BYTES
