@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import obspy
 import pytest
 from obspy.core.util import get_example_file
 from obspy.io.sac import SACTrace
@@ -55,6 +56,13 @@ def test_a_real_knet_file_gives_the_peak_in_its_header():
     assert np.abs(values_g - values_g.mean()).max() * GAL_PER_G == pytest.approx(4.383, abs=5e-4)
 
 
+def test_a_real_knet_file_gives_the_samples_and_times_that_obspy_reads():
+    (trace,) = obspy.read(path := get_example_file("test.knet"))
+    ((packet,),) = read_recording([Path(path)]).packets.values()
+    assert (packet.start_ns, packet.rate_hz) == (trace.stats.starttime.ns, 100)
+    np.testing.assert_array_equal(packet.counts, trace.data)
+
+
 def test_kiknet_has_two_sensors(tmp_path):
     for number, gal in enumerate([*GAL / 2, *GAL], 1):
         write(tmp_path / str(number), knet(gal, number, "IWTH25"))
@@ -73,6 +81,12 @@ def test_kiknet_has_two_sensors(tmp_path):
         (lambda text: text.replace("100Hz", "fast"), "line 11: expected K-NET's \"Sampling"),
         (lambda text: text.replace("09/12 20:33", "19/12 20:33"), "the header is damaged"),
         (lambda text: text + "12 x4\n", "line 56: .* is not a row of counts"),
+        *(
+            (lambda text, row=row: f"\n{text}\n{row}\n", "line 58: .* is not a row of counts")
+            for row in ("12-4", "12 - 4", "+-4", "1.5", "1000000000", "9" * 30, "1,2")
+        ),
+        (lambda text: text[: text.index("Memo")] + "Memo.\n \n", "ends before its samples"),
+        (lambda text: text.replace("2016/09/12 20:33", "9999/09/12 20:33"), "time is impossible"),
         (lambda text: text[: text.index("Memo")], "ends before its samples"),
     ],
 )

@@ -1,4 +1,5 @@
 import re
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from obewatch.core.calibration import Epoch
 from obewatch.core.units import NS
 from obewatch.errors import InputError
+from obewatch.inputs.files import folders
 from obewatch.inputs.files.earthquakes import find_earthquakes
 from tests.inputs.files import samples
 from tests.inputs.files.samples import GAL, START_NS, at2, knet_station, packets, station, write
@@ -20,6 +22,18 @@ def summary(*paths, **options):
         except InputError as error:
             found[group.name] = str(error)
     return found
+
+
+@pytest.mark.parametrize(("kept_mb", "reads"), [(100, 3), (0.002, 5)])
+def test_files_are_read_once_while_they_fit_in_memory(tmp_path, monkeypatch, kept_mb, reads):
+    knet_station(tmp_path)
+    monkeypatch.setattr("obewatch.inputs.files.earthquakes.KEPT_MB", kept_mb)
+    with patch.object(folders, "read_bytes", wraps=folders.read_bytes) as read_bytes:
+        (group,) = find_earthquakes([tmp_path])
+        first = group.read()
+    assert read_bytes.call_count == reads
+    second = group.read()
+    assert (second.calibration, second.notes) == (first.calibration, first.notes)
 
 
 def test_one_earthquake_in_one_folder_is_one_group(tmp_path):
