@@ -8,10 +8,11 @@ import numpy as np
 import obspy
 from scipy import signal
 
-from benchmarks.figures import Figure, best_s
+from benchmarks.figures import Figure, best_s, compared
 from benchmarks.load import RATE_HZ, records
 from benchmarks.oscillators import filters
 from benchmarks.plant import plant
+from benchmarks.versions import Version, versions
 
 SENSORS, SAMPLES, SIZE_G, SECONDS = 30, 100, 0.3, 30
 
@@ -33,23 +34,30 @@ def _baseline_us(spread: bool) -> float:
     return best_s(work, 2) / (3 * len(steps)) * 1e6
 
 
+def _daemon_us(version: Version, spread: bool) -> float:
+    steps = SECONDS * RATE_HZ // SAMPLES
+    with plant(SENSORS, version=version) as running:
+        running.hurry(20, 0, SAMPLES)
+        running.hurry(120, SIZE_G, SAMPLES)  # so that the sliding windows are full
+        running.rest()
+        began_s = running.cpu_s()
+        running.pace(steps, SIZE_G, SAMPLES, spread=spread)
+        used_s = running.cpu_s() - began_s
+        running.site.wait_for_records(running.step * SENSORS * 3)
+        assert running.site.metric("event_open") == 1
+    return used_s / (steps * SENSORS * 3) * 1e6
+
+
 def run() -> Iterator[Figure]:
     """A process that sleeps between packets wakes to cold caches, so both ways are measured."""
-    steps = SECONDS * RATE_HZ // SAMPLES
     for how, spread in (("arriving together", False), ("arriving a sensor at a time", True)):
-        with plant(SENSORS) as running:
-            running.hurry(20, 0, SAMPLES)
-            running.hurry(120, SIZE_G, SAMPLES)  # so that the sliding windows are full
-            running.rest()
-            began_s = running.cpu_s()
-            running.pace(steps, SIZE_G, SAMPLES, spread=spread)
-            ours_us = (running.cpu_s() - began_s) / (steps * SENSORS * 3) * 1e6
-            running.site.wait_for_records(running.step * SENSORS * 3)
-            assert running.site.metric("event_open") == 1
+        # A virtual machine's speed drifts, so the baseline runs between the two versions.
+        ours_us = [_daemon_us(versions()[0], spread)]
         theirs_us = _baseline_us(spread)
-        yield Figure(
+        ours_us += [_daemon_us(release, spread) for release in versions()[1:]]
+        yield compared(
             f"the daemon's CPU per packet: 30 sensors shaking, 100-sample packets {how}",
-            f"{ours_us:.0f} µs",
+            [f"{each:.0f} µs" for each in ours_us],
             f"obspy.read, upsampling and 62 lfilters: {theirs_us:.0f} µs",
-            f"{theirs_us / ours_us:.1f}× less",
+            f"{theirs_us / ours_us[0]:.1f}× less",
         )
