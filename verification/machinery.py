@@ -30,7 +30,7 @@ def _windows(rows_g: Samples, rate_hz: float, length_s: float) -> Iterator[Sampl
 def band_shares(rows_g: Samples, rate_hz: float) -> Iterator[float]:
     for length_s in (vibration.ONSET_S, 1):
         for window_g in _windows(rows_g, rate_hz, length_s):
-            yield steadiness.band_share(window_g, rate_hz)
+            yield steadiness.band_share(window_g, rate_hz, steadiness.BAND_HZ)
 
 
 def impurities(rows_g: Samples, rate_hz: float) -> Iterator[float]:
@@ -46,6 +46,13 @@ def prominences(rows_g: Samples, rate_hz: float) -> Iterator[float]:
         power_g2, _ = steadiness.power_spectrum(second_g, len(second_g) // 2 + 1)
         lines = np.flatnonzero(np.convolve(power_g2, np.ones(3), "same")[:-1] >= FAINT_G**2)
         yield from (steadiness.prominence(power_g2, k) for k in lines if k > steadiness.BAND_HZ)
+
+
+def slow_shares(rows_g: Samples, rate_hz: float) -> Iterator[float]:
+    for row_g, stop in _ends(rows_g, rate_hz, vibration.BLOCKS):
+        spread = steadiness.spread(row_g, stop, round(rate_hz), vibration.BLOCKS, math.inf)
+        if spread <= vibration.MAX_QUICK_SPREAD:
+            yield vibration.slow_share(row_g, stop, rate_hz, math.inf)
 
 
 def spreads(rows_g: Samples, rate_hz: float, block_s: int) -> Iterator[float]:

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import obspy
+from scipy.ndimage import maximum_filter1d
 
 from obewatch.core.calibration import Calibration, Epoch
 from obewatch.core.messages import SensorResult
@@ -24,7 +25,7 @@ from obewatch.engine.channel import glitches, repair, vibration
 from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
 from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import Records, Samples
-from obewatch.engine.event import axes, cross_check, witnesses
+from obewatch.engine.event import axes, cross_check, quiet, remnants, witnesses
 from obewatch.engine.evidence import aligned
 from obewatch.inputs.files.reading import read_recording
 from verification import machinery
@@ -39,6 +40,7 @@ STEPS = 10  # to a second: the alignments that are tried, and the looks at the g
 class Window(NamedTuple):
     """One loud second of a sensor."""
 
+    first: int  # the number of its first sample
     steep: bool  # as was the second before it, if that was loud
     spread: float
     change_spread: float
@@ -67,7 +69,8 @@ class RealSensor:
                 share = min(axes.weakest_share(products), axes.weakest_share(changes))
                 if abs(line[vertical]) <= axes.STEEP:
                     sideways.add(first)
-                found.append(Window(sideways.isdisjoint({first, first - count}), *spreads, share))
+                steep = sideways.isdisjoint({first, first - count})
+                found.append(Window(first, steep, *spreads, share))
         return found
 
     @cached_property
@@ -101,6 +104,18 @@ class RealSensor:
             ]
             stop = round((to_ns(proof) - self.start_ns) / NS * self.rate_hz) + 1
             yield axes.growth(row_g, 0, stop, self.rate_hz)
+
+    @cached_property
+    def seconds_g(self) -> Samples:
+        """The motion by axis, whole UTC second and sample."""
+        count = int(self.rate_hz)
+        rows_g = self.rows_g[:, round(-self.start_ns % NS * self.rate_hz / NS) :]
+        return rows_g[:, : rows_g.shape[1] // count * count].reshape(3, -1, count)
+
+    @cached_property
+    def swings_g(self) -> Samples:
+        """By axis and second: half the range, or that of a second beside it if that is more."""
+        return np.asarray(maximum_filter1d(np.ptp(self.seconds_g, axis=2) / 2, 3))
 
     @property
     def level_g(self) -> float:
@@ -140,19 +155,59 @@ def _jagged(sensor: RealSensor) -> list[float]:
     return [w.spread for w in sensor.windows if not w.steep and w.change_spread < axes.MIN_SPREAD]
 
 
+def _lasting_change_spreads(sensor: RealSensor) -> list[float]:
+    by_first = {window.first: window.change_spread for window in sensor.windows}
+    steps = np.arange(axes.JAGGED_S) * int(sensor.rate_hz)
+    return [max(by_first.get(first + step, np.inf) for step in steps) for first in by_first]
+
+
+def _weakest_swings(sensor: RealSensor) -> list[float]:
+    peaks_g, least_g = np.abs(sensor.seconds_g).max(axis=(0, 2)), sensor.swings_g.min(axis=0)
+    return list((least_g / np.maximum(peaks_g, TRIGGER_G))[(peaks_g > TRIGGER_G) & (least_g > 0)])
+
+
+def _whole_growth(sensor: RealSensor) -> list[float]:
+    row_g = sensor.rows_g[np.abs(sensor.rows_g).max(axis=1).argmax()]
+    return [axes.growth(row_g, 0, len(row_g), sensor.rate_hz)]
+
+
+def _over_the_event(louder: RealSensor, other: RealSensor) -> float:
+    return louder.level_g / other.level_g
+
+
+def _in_one_second(louder: RealSensor, other: RealSensor) -> float:
+    """The records of one array begin together."""
+    count = min(louder.seconds_g.shape[1], other.seconds_g.shape[1])
+    seconds_g, swings_g = louder.seconds_g[:, :count], other.swings_g[:, :count].max(axis=0)
+    rms_g = np.sqrt(np.square(seconds_g).mean(axis=2).sum(axis=0))
+    loud = np.abs(seconds_g).max(axis=(0, 2)) > TRIGGER_G
+    return float((rms_g[loud] / swings_g[loud]).max(initial=0))
+
+
+def _ratio_range(witness: RealSensor, voter: RealSensor) -> float:
+    count = min(witness.seconds_g.shape[1], voter.seconds_g.shape[1])
+    loud = np.abs(witness.seconds_g[:, :count]).max(axis=(0, 2)) > TRIGGER_G
+    own_g, its_g = (each.swings_g[:, :count].max(axis=0)[loud] for each in (voter, witness))
+    ratios = np.sort(own_g / its_g)[quiet.EDGES :]
+    return float(ratios[-1] / ratios[0]) if len(ratios) else 1.0
+
+
 def _weakest_peak(sensor: RealSensor) -> list[float]:
     peaks_g = np.abs(sensor.rows_g).max(axis=1)
     return [peaks_g.min() / peaks_g.max()] if peaks_g.max() > TRIGGER_G else []
 
 
-def _borehole_ratios(sensors: Sequence[RealSensor], *, surface_over_deep: bool) -> Found:
+def _boreholes(ratio: Callable[[RealSensor, RealSensor], float], *, of_surface: bool) -> Measure:
     """In a KiK-net pair the surface sensor is 02, and in the Anchorage array it is D0."""
-    for surface in sensors:
-        station, _, location = surface.result.id.removesuffix(".HN").rpartition(".")
-        for deep in sensors if location in ("02", "D0") else ():
-            if deep is not surface and deep.result.id.startswith(f"{station}."):
-                ratio = surface.level_g / deep.level_g
-                yield ratio if surface_over_deep else 1 / ratio, deep.name
+
+    def measure(sensors: Sequence[RealSensor]) -> Found:
+        for surface in sensors:
+            station, _, location = surface.result.id.removesuffix(".HN").rpartition(".")
+            for deep in sensors if location in ("02", "D0") else ():
+                if deep is not surface and deep.result.id.startswith(f"{station}."):
+                    yield ratio(surface, deep) if of_surface else ratio(deep, surface), deep.name
+
+    return measure
 
 
 def _detector(field: str) -> Measure:
@@ -182,6 +237,12 @@ AXES = [
         "under", axes.JAGGED_SPREAD, each_sensor(_jagged),
     ),
     Threshold(
+        "spread of lasting changes",
+        "Noise can be smaller than the shaking that it rides on. This is the greatest spread of "
+        f"the changes in {axes.JAGGED_S} s running. It counts if their RMS is above the trigger",
+        "under", axes.MIN_SPREAD, each_sensor(_lasting_change_spreads),
+    ),
+    Threshold(
         "still axis",
         "A second in which the weakest axis has less than this share of the next one's RMS has "
         "only two live axes. It must pass the test of growth",
@@ -196,7 +257,13 @@ AXES = [
     Threshold(
         "dead axis",
         "Shaking reaches every axis. This is the weakest axis's peak over the strongest one's",
-        "under", cross_check.DEAD_SHARE, each_sensor(_weakest_peak),
+        "under", quiet.DEAD_SHARE, each_sensor(_weakest_peak),
+    ),
+    Threshold(
+        "dead axis for a second",
+        "The same for a loose connection: half an axis's range in a second or one beside it, over "
+        "another's peak",
+        "under", quiet.DEAD_SHARE / quiet.SECOND_MARGIN, each_sensor(_weakest_swings),
     ),
 ]  # fmt: skip
 SENSORS = [
@@ -205,13 +272,39 @@ SENSORS = [
         "The surface moves more than the ground under it. This is a deep sensor's mean response "
         "from 1 to 10 Hz over that of the surface sensor above it",
         "over", witnesses.STANDING["foundation"].times_louder,
-        lambda sensors: _borehole_ratios(sensors, surface_over_deep=False),
+        _boreholes(_over_the_event, of_surface=False),
     ),
     Threshold(
         "quieter than another free-field sensor",
         "One may stand on rock and the other on soil. This is the surface over the deep sensor",
         "over", witnesses.STANDING["free-field"].times_louder,
-        lambda sensors: _borehole_ratios(sensors, surface_over_deep=True),
+        _boreholes(_over_the_event, of_surface=True),
+    ),
+    Threshold(
+        "quieter than a foundation for a second",
+        "A sensor can be unplugged for a part of the shaking. This is the deep sensor's RMS in a "
+        "second, over half the surface sensor's range in that second or one beside it",
+        "over", quiet.SECOND_MARGIN * witnesses.STANDING["foundation"].times_louder,
+        _boreholes(_in_one_second, of_surface=False),
+    ),
+    Threshold(
+        "quieter than another free-field sensor for a second",
+        "The same, for the surface over the deep sensor",
+        "over", quiet.SECOND_MARGIN * witnesses.STANDING["free-field"].times_louder,
+        _boreholes(_in_one_second, of_surface=True),
+    ),
+    Threshold(
+        "following a witness",
+        "A loose connection is all or nothing. So single seconds count only if the two sensors' "
+        "ratio in the others varies by less than this. Otherwise whole events decide",
+        "over", quiet.MAX_RATIO_RANGE, _boreholes(_ratio_range, of_surface=False),
+    ),
+    Threshold(
+        "blow",
+        "A dropped load begins at full size, and casts no doubt on a quiet sensor. This is the "
+        "growth to a record's peak. On a structure the limit is "
+        f"{witnesses.STANDING['structure'].blow_growth:g}",
+        "over", witnesses.STANDING["foundation"].blow_growth, each_sensor(_whole_growth),
     ),
 ]  # fmt: skip
 GLITCHES = [
@@ -268,6 +361,14 @@ MACHINERY = [
         "over", vibration.MIN_PROMINENCE,
         each_sensor(lambda s: machinery.prominences(s.rows_g, s.rate_hz)),
     ),
+    Threshold(
+        "no slow motion",
+        "Shaking that lasts comes from a large earthquake, and so has slow motion in it. This is "
+        f"the greatest share under {vibration.SLOW_HZ:g} Hz in {vibration.BLOCKS} s whose RMS "
+        f"agree within a factor of {vibration.MAX_QUICK_SPREAD:g}",
+        "under", vibration.MAX_SLOW_SHARE,
+        each_sensor(lambda s: machinery.slow_shares(s.rows_g, s.rate_hz)),
+    ),
     *map(_steady, vibration.BLOCKS_S, vibration.MAX_SPREADS),
 ]  # fmt: skip
 
@@ -283,9 +384,11 @@ _SENSOR_NOTES = [
     "No record here is from a structure. One counts as far louder at "
     f"{witnesses.STANDING['structure'].times_louder:g} times the free field, and its motion and "
     "its word count half.",
-    f"A quiet sensor is suspect only if {cross_check.MATTERS_GAIN:g} times a louder one's shaking "
-    "would exceed the rule, and the louder sensors weigh at least as much as the others. A "
-    "structure that fails the test of growth was struck, and its shaking does not count.",
+    f"A quiet sensor is suspect only if {quiet.MATTERS_GAIN:g} times a louder one's shaking "
+    "would exceed the rule, and the louder sensors weigh at least as much as the others.",
+    "Single seconds count only if they remain once the two records are lined up in time, and if "
+    "their mean response from 1 to 10 Hz is above the trigger. A structure's count only above "
+    f"{quiet.RINGING_SHARE:g} of its strongest, since it rings on.",
     "A witness in the ground bears out a suspect signal if it exceeds the rule. Any does if the "
     f"suspect sensor shows under {cross_check.UNSEEN_SHARE:g} of the witness's shaking apart from "
     f"the signal, and the signal is under {cross_check.TIMES_WITNESS['one_axis']:g} times that "
@@ -301,6 +404,10 @@ _AXES_NOTES = [
     f"the line to {axes.LEAD_S + 1} s. The figures above do without that allowance.",
     f"A fault that has begun goes on while the signal keeps {axes.LASTING_SHARE:g} of its size, "
     f"and the motion across its line stays under {axes.OUTGROWN_SHARE:g} of it.",
+    f"Until {remnants.AFTER_GLITCH_S} s after a step or a spike, a second may hold a remnant of it "
+    f"if its Σa is above {remnants.MAX_LOPSIDED:g} of its Σ|a|. So may those after a fault that "
+    f"began at full size and lasted {remnants.MIN_FAULT_S} s, while the channel keeps "
+    f"{axes.LASTING_SHARE:g} of its size and has under {remnants.DROWNED_TIMES:g} times that.",
     "A signal that began on two axes is judged by its start for as long as the changes on the "
     f"third stay under {axes.OUTGROWN_SHARE:g} of theirs.",
 ]

@@ -119,3 +119,10 @@ def test_noise_begins_at_full_size_whatever_its_first_samples_are(seconds):
 def test_a_ringing_structure_bears_out_no_fault():
     free_g = added(weak(), np.random.default_rng(0).uniform(-2, 2, 300), (1, 0, 0), PEAK_S + 2)
     assert live({FREE: free_g, ROOF: 6 * weak()}).verdicts == ["indeterminate"]
+
+
+def test_a_small_spike_is_harmless_though_the_earthquake_passes_the_design_pga():
+    free_g = weak()
+    free_g[2, PEAK_S * RATE_HZ + 1000] = 0.09
+    rig = live({FREE: free_g})
+    assert (faults(rig), rig.verdicts) == ({"spike"}, ["not_exceeded"])

@@ -206,3 +206,18 @@ def test_the_background_passes_over_an_earthquake():
     east = changed(real(WEAK), machine(0.02, 61))[0]
     assert background_g(east.counts / COUNTS_PER_G, 200) == pytest.approx(0.02, rel=0.1)
     assert background_g(np.zeros(199), 200) is None
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+@pytest.mark.parametrize("varied", ["slow share", "spread"])
+def test_a_rumble_without_slow_motion_is_known_after_eight_seconds(varied, factor):
+    share, spread = (0.015 * factor, 2) if varied == "slow share" else (0.005, 3 * factor)
+
+    def vibration(t):
+        """Two tones, so that it is no sine, at a level that changes each second."""
+        size_g = 0.02 / np.where(t // 1 % 4 < 2, 1, spread) * (t >= 20)
+        quick = np.mean([np.sin(2 * np.pi * f * t) for f in (6, 9)], axis=0)
+        return size_g * (quick + share / 2**0.5 * np.sin(2 * np.pi * 2 * t))
+
+    rig = Rig().feed(in_order(changed(quakes.quiet(35), vibration, "E")), paced=True)
+    assert ("noisy" in rig.faults()) == (factor < 1)

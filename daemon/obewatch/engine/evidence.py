@@ -11,6 +11,7 @@ from obewatch.core.calibration import Calibration
 from obewatch.core.messages import EventDocument, SelfTest
 from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
+from obewatch.engine.channel.ring import ALLOWANCE_NS
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Motion:
     start_ns: int
     rate_hz: float
     acceleration_g: NDArray[np.float32]
+
+    def sample_seconds(self) -> NDArray[np.int64]:
+        """The UTC second that each sample falls in."""
+        offsets_ns = np.arange(len(self.acceleration_g)) * (NS / self.rate_hz)
+        return (self.start_ns + ALLOWANCE_NS + offsets_ns.astype(np.int64)) // NS
 
 
 @dataclass(frozen=True)

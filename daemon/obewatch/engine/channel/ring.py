@@ -80,6 +80,15 @@ def row_from(arrays: BufferArrays, second: int) -> int:
 
 
 @compiled
+def flags_from(arrays: BufferArrays, start_s: int) -> int:
+    """The faults found in any row from this second on."""
+    flags = 0
+    for number in range(row_from(arrays, start_s), arrays.cursor[0].rows):
+        flags |= arrays.rows[number % len(arrays.rows)].flags
+    return int(flags)
+
+
+@compiled
 def gather(arrays: BufferArrays, out: Samples, start_s: int) -> None:
     """Put the released samples from this second on in their places. Gaps are left as they are."""
     rows, rate_hz = arrays.rows, arrays.settings[0].rate_hz

@@ -57,10 +57,10 @@ def power_spectrum(samples_g: Samples, bins: int) -> tuple[NDArray[np.float64], 
 
 
 @compiled
-def band_share(samples_g: Samples, rate_hz: float) -> float:
-    """The share of the amplitude that lies under BAND_HZ."""
+def band_share(samples_g: Samples, rate_hz: float, band_hz: float) -> float:
+    """The share of the amplitude that lies under `band_hz`."""
     band_g2 = 0.0
-    bins_g2, all_g2 = power_spectrum(samples_g, int(BAND_HZ * len(samples_g) / rate_hz + 0.5) + 1)
+    bins_g2, all_g2 = power_spectrum(samples_g, int(band_hz * len(samples_g) / rate_hz + 0.5) + 1)
     for bin_g2 in bins_g2:
         band_g2 += bin_g2
     return math.sqrt(max(band_g2, 0.0) / all_g2) if all_g2 else math.inf

@@ -27,6 +27,9 @@ MAX_IMPURITY = 0.1  # and so it is if it is this close to one sine
 MIN_PROMINENCE = 400.0  # a line this far above its neighbours is machinery, even in an earthquake
 BLOCKS = 8  # a level is steady if this many blocks agree: short ones closely, or long ones roughly
 BLOCKS_S, MAX_SPREADS = (1, 4, 15, 60), (1.06, 1.18, 1.35, 2.0)
+# Long shaking comes from a large earthquake, and so has slow motion in it. With less than this
+# share under this frequency in every block of 1 s, the blocks need only agree very roughly.
+MAX_SLOW_SHARE, SLOW_HZ, MAX_QUICK_SPREAD = 0.015, 3.0, 3.0
 
 ONSET_S = 0.4  # the tests get this much of a new peak; a sudden one is held as long in any case
 ONSET_HZ = 6.0  # a slower sine makes too few cycles in that time
@@ -86,7 +89,7 @@ def _sine_hz(samples_g: Samples, rate_hz: float) -> float:
 @compiled
 def _machine_hz(samples_g: Samples, rate_hz: float) -> float:
     """Infinite if the samples are above the band, the frequency of a quick sine, or else 0."""
-    if steadiness.band_share(samples_g, rate_hz) < MAX_BAND_SHARE:
+    if steadiness.band_share(samples_g, rate_hz, BAND_HZ) < MAX_BAND_SHARE:
         return math.inf
     frequency_hz = _sine_hz(samples_g, rate_hz)
     return frequency_hz if frequency_hz >= ONSET_HZ else 0.0
@@ -115,6 +118,17 @@ def _follow_slowing(det: DetectorState, samples_g: Samples) -> None:
 
 
 @compiled
+def slow_share(raw_g: Samples, stop: int, rate_hz: float, enough: float) -> float:
+    """The greatest share under SLOW_HZ in the seconds before `stop`. It gives up past `enough`."""
+    count, share = round(rate_hz), 0.0
+    for end in range(stop, stop - BLOCKS * count, -count):
+        share = max(share, steadiness.band_share(read(raw_g, end - count, end), rate_hz, SLOW_HZ))
+        if share > enough:
+            break
+    return share
+
+
+@compiled
 def _steady_s(raw_g: Samples, first: int, stop: int, rate_hz: float) -> int:
     """For how many seconds before `stop` the samples are known to have been steady, or 0."""
     count = round(rate_hz)
@@ -126,6 +140,9 @@ def _steady_s(raw_g: Samples, first: int, stop: int, rate_hz: float) -> int:
         due = seconds >= BLOCKS * block_s and stop // count % block_s == 0
         if due and steadiness.spread(raw_g, stop, block_s * count, BLOCKS, limit) <= limit:
             return BLOCKS * block_s
+    if seconds >= BLOCKS and slow_share(raw_g, stop, rate_hz, MAX_SLOW_SHARE) < MAX_SLOW_SHARE:
+        spread = steadiness.spread(raw_g, stop, count, BLOCKS, MAX_QUICK_SPREAD)
+        return BLOCKS if spread <= MAX_QUICK_SPREAD else 0
     return 0
 
 

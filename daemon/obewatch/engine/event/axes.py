@@ -33,6 +33,7 @@ STEEP = 0.95  # the cosine of the angle from the vertical, 18°, within which a 
 # A jagged fault stands out more in the changes between samples than in the samples. Those decide
 # only under this spread, or a little hum would condemn the slow shaking beneath it.
 JAGGED_SPREAD = 0.2
+JAGGED_S = 3  # under shaking of any size, changes that keep to a line for this long are a fault
 STILL_AXIS_SHARE = 0.05  # an axis with less than this share of the next one's motion is not live
 # A fault goes on while the signal keeps the first share of its size, and the motion across its line
 # stays under the second. A weak earthquake can then not hide a fault that began before it.
@@ -51,7 +52,10 @@ _FAULTS: tuple[SignalFault, ...] = ("one_axis", "same_signal", "abrupt")
 _ONE_AXIS, _SAME_SIGNAL, _ABRUPT, _UNCONFIRMED = 1, 2, 3, 4
 _ALONE_SHARE = 0.97  # a line this close to an axis is that axis
 # One second's result. `axes` has a bit for each axis that carries the suspect signal.
-_SECOND = np.dtype([("kind", "i8"), ("axes", "i8"), ("along_g", "f8"), ("across_g", "f8")])
+# `vibration_g` is given to `examine`, and is the peak of any steady vibration.
+_SECOND = np.dtype(
+    [("kind", "i8"), ("axes", "i8"), ("along_g", "f8"), ("across_g", "f8"), ("vibration_g", "f8")]
+)
 
 Doubles = NDArray[np.float64]
 
@@ -170,16 +174,17 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
     The rows begin on a whole second, and have NaN for missing samples. `vertical` is a row, or -1.
     """
     count, fault_g, sideways, two_axes = rows_g.shape[1], 0.0, False, False
+    jagged_s = 0
     for k in range(len(out)):
         stop = min(int((k + 1) * rate_hz), count)
         products, changes, peak_g, whole = moments(rows_g, max(stop - int(rate_hz), 0), stop)
         second, before, lasting_g, fault_g = out[k], out[k - 1], fault_g, 0.0
-        were_two_axes, two_axes = two_axes, False
+        were_two_axes, two_axes, was_jagged_s, jagged_s = two_axes, False, jagged_s, 0
         if max(peak_g[0], peak_g[1], peak_g[2]) <= trigger_g:
             sideways = False
             continue
         line, along_g, across_g = fit_line(products)
-        _, along_change_g, across_change_g = fit_line(changes)
+        change_line, along_change_g, across_change_g = fit_line(changes)
         if along_change_g * rate_hz < 2 * np.pi * SLOW_HZ * along_g:
             first = max(stop - int((LEAD_S + 1) * rate_hz), 0)
             products, _, _, whole = moments(rows_g, first, stop)
@@ -214,7 +219,25 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
             # Shaking has reached the still axis, but what began on the other two goes on.
             second["kind"], second["axes"], two_axes = _UNCONFIRMED, before["axes"], True
             second["across_g"] = products[weakest, weakest] ** 0.5
+
+        large = along_change_g > trigger_g + TIMES_VIBRATION * second["vibration_g"]
+        if present == 3 and large and across_change_g < MIN_SPREAD * along_change_g:
+            jagged_s = was_jagged_s + 1
+            if jagged_s >= JAGGED_S:
+                _mark_line(out[k + 1 - JAGGED_S : k + 1], change_line, along_change_g, changes)
     return _settle_unconfirmed(rows_g, rate_hz, out)
+
+
+@compiled
+def _mark_line(seconds: Records, line: Doubles, along_g: float, products: Doubles) -> None:
+    """Make those seconds suspect that are not yet, on the axes that this line accounts for."""
+    for each in seconds:
+        if each["kind"] == 0 or each["kind"] == _UNCONFIRMED:
+            each["kind"], each["axes"] = _SAME_SIGNAL, 0
+            for axis in range(3):
+                each["axes"] |= int(2 * (line[axis] * along_g) ** 2 > products[axis, axis]) << axis
+                if abs(line[axis]) > _ALONE_SHARE:
+                    each["kind"] = _ONE_AXIS
 
 
 @compiled
@@ -276,7 +299,12 @@ def suspect_signals(
     for row, at, end, (_, motion) in zip(rows_g, places, ends, measured, strict=False):
         row[at:end] = motion.acceleration_g
     vertical = next((n for n, (each, _) in enumerate(measured) if each.vertical), -1)
-    if not examine(rows_g, vertical, rate_hz, trigger_g, found := blank_seconds(rows_g, rate_hz)):
+    found = blank_seconds(rows_g, rate_hz)
+    for each, _ in measured:
+        if (rows := each.rows) is not None:
+            places_s = np.clip(rows["second"] - start_s, 0, len(found) - 1)
+            np.maximum.at(found["vibration_g"], places_s, rows["vibration_peak_g"])
+    if not examine(rows_g, vertical, rate_hz, trigger_g, found):
         return
 
     for axis, (each, _) in enumerate(measured):

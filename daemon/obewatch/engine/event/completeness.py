@@ -36,6 +36,13 @@ class DataProblem(NamedTuple):
     incomplete: bool = True  # Otherwise it is only a remark, and the data still count as complete.
 
 
+class Suspicion(NamedTuple):
+    """A problem that a cross-check has found in these channels."""
+
+    channels: Sequence[str]
+    problem: DataProblem
+
+
 _SPAN_PROBLEMS = (
     DataProblem("overlap", "got two different sets of samples for the same time"),
     DataProblem("uncalibrated", "has no calibration for its samples"),

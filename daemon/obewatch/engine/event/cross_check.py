@@ -10,32 +10,35 @@ A suspect signal (see `axes`) proves nothing alone, and what becomes of it depen
 
 A fault's seconds are left out of the measures. A signal in doubt is measured, but proves nothing.
 
-And a sensor, or one of its axes, cannot clear an event if it stayed far too quiet. Nothing here
-holds back a signal that is not suspect.
+So it is with what a known fault may have left under the shaking (see `remnants`).
+
+And a sensor, or one of its axes, cannot clear an event if it stayed far too quiet (see `quiet`).
+Nothing here holds back a signal that is not suspect.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from obewatch.core.messages import Fault
 from obewatch.core.packet import code_of
 from obewatch.core.times import clock
 from obewatch.core.units import NS
 from obewatch.criteria.rules import DESIGN_PGA, RULES, SSE, Criterion
-from obewatch.engine.channel.state import CLIPPED, FROZEN, NEVER, PGA, SPIKE, STEP, STUCK
+from obewatch.engine.channel.state import CLIPPED, FROZEN, NEVER, SPIKE, STEP, STUCK
 from obewatch.engine.event.axes import SignalFault, SuspectSignal
-from obewatch.engine.event.completeness import DataProblem
-from obewatch.engine.event.remeasure import remeasured
+from obewatch.engine.event.completeness import DataProblem, Suspicion
+from obewatch.engine.event.quiet import DEAD_SHARE, FIRST_DEAD_SHARE, SiteShaking, dead_axes
+from obewatch.engine.event.remeasure import remeasured, without
+from obewatch.engine.event.remnants import remnant_s
 from obewatch.engine.event.totals import ComponentResult
 from obewatch.engine.event.witnesses import (
-    STANDING,
     SensorRecord,
+    names_of,
     proof_ns,
     seconds_by_channel,
-    spectral_level_g,
+    still_s,
     witnesses_of,
 )
 
@@ -45,20 +48,11 @@ UNSEEN_SHARE = 0.1
 # The signal may then be this many times that shaking. One live axis may stand on soil above a deep
 # witness, but a test signal that replaces all three must not pass for a weak earthquake.
 TIMES_WITNESS: Mapping[SignalFault, float] = {"one_axis": 20.0, "same_signal": 2.0, "abrupt": 2.0}
-MATTERS_GAIN = 3.0  # shaking matters if this many times as much would exceed the rule
-DEAD_SHARE = 0.03  # an axis with less than this share of the strongest one's peak is dead
-FIRST_DEAD_SHARE = 0.01  # the share by which event folders without cross-checks were judged
-MAX_NAMED = 3
 
 # "notes" reports suspect signals, but leaves the verdict to the rule. "off" does not look for them.
 Mode = Literal["on", "notes", "off"]
 
 _SAMPLE_FAULTS = CLIPPED | FROZEN | STUCK | SPIKE | STEP
-
-
-class Suspicion(NamedTuple):
-    channels: Sequence[str]
-    problem: DataProblem
 
 
 @dataclass(frozen=True)
@@ -75,20 +69,16 @@ class Finding:
 
 
 def cross_check(site: Sequence[SensorRecord], mode: Mode, *, closing: bool) -> list[Finding]:
-    findings = [
-        replace(_weigh_signals(each, site, mode), trusted_for_sse=_for_sse(each, site, mode))
-        for each in site
-    ]
+    findings = [_weigh(each, site, mode) for each in site]
     if not closing:
         return findings
-    least_ratio = min(standing.times_louder for standing in STANDING.values())
-    quiet_g = max((spectral_level_g(each.components) for each in site), default=0) / least_ratio
+    shaking, share = SiteShaking(site), FIRST_DEAD_SHARE if mode == "off" else DEAD_SHARE
     for n, (record, finding) in enumerate(zip(site, findings, strict=True)):
-        found, too_quiet = [*_dead_axes(record, finding, site, mode)], None
+        dead = dead_axes(record, finding.components, site if mode == "on" else None, share)
+        too_quiet = None
         if mode == "on" and record.config.may_decide(record.settings) and record.loud_s:
-            level_g = spectral_level_g(finding.components)
-            too_quiet = _too_quiet(record, level_g, site) if level_g < quiet_g else None
-        found = [*finding.suspicions, *found, *filter(None, [too_quiet])]
+            too_quiet = shaking.too_quiet(record, finding.components)
+        found = [*finding.suspicions, *dead, *filter(None, [too_quiet])]
         findings[n] = replace(
             finding,
             suspicions=found,
@@ -102,20 +92,38 @@ def checked_proof_ns(
     record: SensorRecord, witnesses: Sequence[SensorRecord], criterion: Criterion
 ) -> int | None:
     """When the sensor exceeded the criterion, on what may be believed of its data so far."""
-    believed = _believed(record, record.signals, witnesses, criterion)
-    if not believed and not record.shaking_g:  # A fault may go on for hours, so this must be cheap.
+    # A fault may go on for hours, so this must be cheap.
+    if not record.shaking_g and not _believed(record, record.signals, witnesses, criterion):
         return None
-    return proof_ns(_judged(record, record.signals, believed, criterion)[0], criterion)
+    return proof_ns(_proving(record, witnesses, criterion), criterion)
 
 
-def _for_sse(
-    record: SensorRecord, site: Sequence[SensorRecord], mode: Mode
+def _weigh(record: SensorRecord, site: Sequence[SensorRecord], mode: Mode) -> Finding:
+    finding = _weigh_signals(record, site, mode)
+    trusted, for_sse = finding.trusted, record.components
+    if mode == "on":
+        proven = proof_ns(trusted, record.criterion) is not None
+        if proven and remnant_s(record.components, record.signals):
+            trusted = _proving(record, witnesses_of(record, site), record.criterion)
+        # The SSE's signals are weighed apart, so that nothing about it can reach the OBE verdict.
+        if proof_ns(record.components, SSE) is not None:
+            for_sse = _proving(record, witnesses_of(record, site), SSE)
+    return replace(finding, trusted=trusted, trusted_for_sse=for_sse)
+
+
+def _proving(
+    record: SensorRecord, witnesses: Sequence[SensorRecord], criterion: Criterion
 ) -> Sequence[ComponentResult]:
-    """The SSE's signals are weighed apart, so that nothing about it can reach the OBE verdict."""
-    if mode != "on" or proof_ns(record.components, SSE) is None:
-        return record.components
-    believed = _believed(record, record.signals, witnesses_of(record, site), SSE)
-    return _judged(record, record.signals, believed, SSE)[0]
+    """The components without the faults and remnants that no witness bears out."""
+    beliefs = _believed(record, record.signals, witnesses, criterion)
+    judged, believed = _judged(record, record.signals, beliefs, criterion)
+    faults = [signal for signal in record.signals if signal not in believed]
+    if proof_ns(judged, criterion) is None or not (found := remnant_s(record.components, faults)):
+        return judged
+    rest = [without(each, found.get(each.id, ()), record.config) for each in judged]
+    needed = proof_ns(rest, criterion) is None
+    borne_out = needed and any(each.bears_out(record.settings, criterion) for each in witnesses)
+    return judged if borne_out else rest
 
 
 class _Belief(NamedTuple):
@@ -138,10 +146,7 @@ def _believed(
                 continue
             fits = signal.across_g.cumsum() < UNSEEN_SHARE * shaking_g
             fits &= signal.along_g.cumsum() < TIMES_WITNESS[signal.fault] * shaking_g
-            # No fault is making a weak earthquake strong if the witness has it strong too. A
-            # structure cannot say so, as it may be ringing.
-            if not fits[-1] and witness.settings.role != "structure":
-                fits[-1] = witness.would_exceed(record.settings, rule, 1.0)
+            fits[-1] = fits[-1] or witness.bears_out(record.settings, rule)
             seconds = int(np.flatnonzero(fits).max(initial=-1)) + 1
             if seconds > believed.get(signal, _Belief(0, "")).seconds:
                 believed[signal] = _Belief(seconds, witness.settings.id)
@@ -209,14 +214,14 @@ def _weigh_signals(record: SensorRecord, site: Sequence[SensorRecord], mode: Mod
     borne_out = _believed(record, signals, witnesses, criterion)
     trusted, believed = _judged(record, signals, borne_out, criterion)
     shaken_s = set().union(*(each.near_shaking_s for each in witnesses))
-    still_s = _still_s(witnesses)
+    calm_s = still_s(witnesses)
     outcomes: dict[SuspectSignal, tuple[str, bool]] = {}
     excused, in_doubt = [], []
     for signal in signals:
         if signal in believed:
             outcomes[signal] = f"It is counted, since {believed[signal].witness} shook too", True
-        elif still_s.issuperset(signal.seconds):
-            still = _names([w for w in witnesses if not w.watched_s.isdisjoint(signal.seconds)])
+        elif calm_s.issuperset(signal.seconds):
+            still = names_of([w for w in witnesses if not w.watched_s.isdisjoint(signal.seconds)])
             outcomes[signal] = f"It is disregarded, since the ground was still at {still}", False
             excused.append(signal)
         elif not (shaken_s | record.shaking_g.keys()).isdisjoint(signal.seconds):
@@ -231,18 +236,12 @@ def _weigh_signals(record: SensorRecord, site: Sequence[SensorRecord], mode: Mod
         shown = _without(record, [each for each in signals if each not in in_doubt], believed)
     excused_s = seconds_by_channel(excused)
     return Finding(
-        [_excused(c, excused_s[c.id], still_s) if c.id in excused_s else c for c in shown],
+        [_excused(c, excused_s[c.id], calm_s) if c.id in excused_s else c for c in shown],
         trusted,
         _suspicions(outcomes),
         frozenset().union(*excused_s.values()),
         altered=any(a is not b for a, b in zip(trusted, measured, strict=True)),
     )
-
-
-def _still_s(witnesses: Sequence[SensorRecord]) -> set[int]:
-    """The seconds in which some witness was watching, and none shook."""
-    shaken_s = set().union(*(each.near_shaking_s for each in witnesses))
-    return set().union(*(each.watched_s for each in witnesses)) - shaken_s
 
 
 def _glitches_harmless(
@@ -258,28 +257,31 @@ def _glitches_harmless(
     if not glitch_s:
         return False
     calm = mode == "on" and not any(each.failed for each in finding.components)
-    if calm and _still_s(witnesses_of(record, site)) >= glitch_s:
+    if calm and still_s(witnesses_of(record, site)) >= glitch_s:
         return True
     recorded = [
         remeasured(c, c.recorded, record.config) if c.recorded else c for c in record.components
     ]
-    return proof_ns(recorded, record.criterion) is None and not any(
-        DESIGN_PGA in each.failed for each in recorded
-    )
+    if proof_ns(recorded, record.criterion) is not None:
+        return False
+    if not any((c.rows["flags"] & STEP).any() for c in recorded if c.rows is not None):
+        others_s = set().union(*record.loud_s.values()) - glitch_s  # a knock lasts no longer
+        recorded = [without(each, others_s, record.config) for each in recorded]
+    return not any(DESIGN_PGA in each.failed for each in recorded)
 
 
-def _excused(component: ComponentResult, fault_s: set[int], still_s: set[int]) -> ComponentResult:
+def _excused(component: ComponentResult, fault_s: set[int], calm_s: set[int]) -> ComponentResult:
     """A fault is no shaking, and the clipping and steps that come with it hide nothing."""
     assert component.rows is not None
     rows = component.rows.copy()
     rows["loud_ns"][np.isin(rows["second"], list(fault_s))] = NEVER
-    rows["flags"][np.isin(rows["second"], list(still_s))] &= ~_SAMPLE_FAULTS
+    rows["flags"][np.isin(rows["second"], list(calm_s))] &= ~_SAMPLE_FAULTS
     first_s, last_s = rows["second"][[0, -1]].tolist()
     spans = [
         span
         for span in component.fault_spans
         if span.fault != "clipped"
-        or not still_s.issuperset(
+        or not calm_s.issuperset(
             range(max(span.start_ns // NS, first_s), min((span.end_ns - 1) // NS, last_s) + 1)
         )
     ]
@@ -307,55 +309,3 @@ def _suspicions(outcomes: Mapping[SuspectSignal, tuple[str, bool]]) -> list[Susp
         )
         suspicions.append(Suspicion(channels, DataProblem(fault, text, incomplete)))
     return suspicions
-
-
-def _dead_axes(
-    record: SensorRecord, finding: Finding, site: Sequence[SensorRecord], mode: Mode
-) -> Iterator[Suspicion]:
-    """A dead component may still send its digitiser's noise."""
-    peaks_g = {c.id: c.total[PGA] for c in finding.components if c.total is not None}
-    moved = [name for name, peak_g in peaks_g.items() if peak_g > record.trigger_g]
-    share = FIRST_DEAD_SHARE if mode == "off" else DEAD_SHARE
-    floor_g = min(share * max((peaks_g[name] for name in moved), default=0), record.trigger_g)
-    for name in [name for name, peak_g in peaks_g.items() if 0 < peak_g < floor_g]:
-        # One axis moving alone is a knock or a test signal, unless another sensor shook with it.
-        dead = len(moved) > 1 or (
-            mode == "on"
-            and any(
-                not record.loud_s[moved[0]].isdisjoint(witness.shaking_g)
-                for witness in witnesses_of(record, site)
-            )
-        )
-        fault: Fault | None = "stuck" if dead else None
-        text = f"{code_of(name)} shows none of the shaking, and may be dead"
-        yield Suspicion([name], DataProblem(fault, text, incomplete=dead))
-
-
-def _too_quiet(
-    record: SensorRecord, level_g: float, site: Sequence[SensorRecord]
-) -> Suspicion | None:
-    """The site is at least evenly split against the voter, and shook enough to matter."""
-    witnesses, rule = witnesses_of(record, site), record.criterion
-    levels_g = {each: spectral_level_g(each.sound) for each in witnesses}
-    louder = [w for w in witnesses if levels_g[w] > w.standing.times_louder * level_g]
-    strong = [
-        w for w in louder if not w.struck and w.would_exceed(record.settings, rule, MATTERS_GAIN)
-    ]
-    if not strong or not (shaking_g := strong[0].shaking_g):
-        return None
-    # A load dropped beside one sensor leaves the others as quiet as the voter.
-    strongest_s = max(shaking_g, key=shaking_g.__getitem__)
-    agreeing = [w for w in witnesses if w not in louder and strongest_s in w.watched_s]
-    if sum(w.standing.weight for w in louder) < sum(w.standing.weight for w in agreeing):
-        return None
-    text = (
-        f"It stayed far quieter than the rest of the site: its mean response from 1 to 10 Hz was "
-        f"{level_g:.2g} g, against {min(levels_g[w] for w in louder):.2g} g or more at "
-        f"{_names(louder)}. Check its cable, power and gain"
-    )
-    return Suspicion([each.id for each in record.components], DataProblem("too_quiet", text))
-
-
-def _names(records: Sequence[SensorRecord]) -> str:
-    names = ", ".join(each.settings.id for each in records[:MAX_NAMED])
-    return names + (f" and {more} more" if (more := len(records) - MAX_NAMED) > 0 else "")

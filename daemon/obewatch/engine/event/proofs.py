@@ -11,6 +11,7 @@ from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.axes import looks_sound
 from obewatch.engine.event.cross_check import checked_proof_ns
+from obewatch.engine.event.remnants import any_glitch
 from obewatch.engine.event.totals import ChannelTotals
 from obewatch.engine.event.witnesses import SensorRecord, trigger_of, witnesses_of
 from obewatch.engine.sensor import Sensor
@@ -20,6 +21,7 @@ MAX_WITNESSES = 8  # bounds the work for each packet at a large site; the closin
 
 class OpenEvent(Protocol):
     config: Config
+    start_s: int
     continues_previous: bool
 
     @property
@@ -90,8 +92,10 @@ class Proofs:
             return
         if sensor.id not in self.in_doubt:
             span = min(event.trigger_s, time_ns // NS), time_ns
-            buffered = not any(each.kept for each in totals)
-            if buffered and looks_sound(channels, *span, trigger_of(sensor.settings, event.config)):
+            plain = not any(each.kept for each in totals) and not any_glitch(
+                channels, event.start_s
+            )
+            if plain and looks_sound(channels, *span, trigger_of(sensor.settings, event.config)):
                 self._times_ns[sensor.id] = time_ns
                 return
             for other in site:

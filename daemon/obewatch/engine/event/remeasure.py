@@ -10,7 +10,7 @@ from obewatch.core.settings.site import Config
 from obewatch.core.units import NS
 from obewatch.criteria.rules import TESTS
 from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
-from obewatch.engine.channel.ring import ALLOWANCE_NS, MAX_SEGMENT_S
+from obewatch.engine.channel.ring import MAX_SEGMENT_S
 from obewatch.engine.channel.segment import Segment
 from obewatch.engine.channel.state import NEVER, PSA, Records
 from obewatch.engine.event.totals import ComponentResult
@@ -52,9 +52,7 @@ def without(
     if not seconds or (motion := component.motion) is None:
         return component
     samples_g = motion.acceleration_g.copy()
-    offsets_ns = np.arange(len(samples_g)) * (NS / motion.rate_hz)
-    second = (motion.start_ns + ALLOWANCE_NS + offsets_ns.astype(np.int64)) // NS
-    samples_g[np.isin(second, list(seconds))] *= 0  # gaps stay NaN
+    samples_g[np.isin(motion.sample_seconds(), list(seconds))] *= 0  # gaps stay NaN
     rest = remeasured(component, replace(motion, acceleration_g=samples_g), config, component.rows)
     # Cutting samples out leaves edges, which must not fail a test that the whole did not.
     times_ns = {

@@ -52,6 +52,10 @@ class ComponentResult:
         return dict.fromkeys(tests, NEVER) | self.failed
 
 
+def _loud_s(rows: Records) -> int:
+    return int(np.count_nonzero(rows["loud_ns"] != NEVER))
+
+
 class ChannelTotals:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
@@ -110,7 +114,7 @@ class ChannelTotals:
             return replace(empty, limits=channel.limits, recorded=_less(flagged, float(rest_g)))
         for _, buffer in shares:
             buffer.fold(total, start_s, stop_s)
-        _, main = max(shares, key=lambda share: len(share[0]))
+        _, main = max(shares, key=lambda share: (_loud_s(share[0]), len(share[0])))
         first = shares[0][1]
         oscillators = first.oscillator_state(start_s) if closing else {}
         state, recorded = {**first.filter_state(start_s), **oscillators}, None

@@ -1,7 +1,7 @@
 """What one sensor can say about the ground at another: that it shook, or that it was still."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,10 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from obewatch.core.settings.site import Config, Role, SensorSettings
+from obewatch.core.units import NS
 from obewatch.criteria.limits import limits_for
 from obewatch.criteria.rules import FALLBACK, RULES, Criterion
 from obewatch.engine.channel.state import NEVER, PGA, PSA, STUCK
-from obewatch.engine.event.axes import MAX_GROWTH, SuspectSignal, growth, suspect_signals
+from obewatch.engine.event.axes import (
+    MAX_GROWTH,
+    SuspectSignal,
+    growth,
+    suspect_signals,
+)
 from obewatch.engine.event.remeasure import without
 from obewatch.engine.event.totals import ComponentResult
 
@@ -20,15 +26,17 @@ from obewatch.engine.event.totals import ComponentResult
 class Standing(NamedTuple):
     weight: float  # of its word, and of its motion as a measure of the ground's
     times_louder: float  # it can move up to this many times as much as a sound free-field sensor
+    blow_growth: float  # motion that grows faster than this is a blow; see `axes.growth`
 
 
 # A structure amplifies the ground's motion, and has motion of its own. A foundation moves about as
 # much as the free field, or less. Two sensors in the ground may stand on rock and on soil.
 STANDING: Mapping[Role, Standing] = {
-    "free-field": Standing(1.0, 20.0),
-    "foundation": Standing(1.0, 5.0),
-    "structure": Standing(0.5, 10.0),
+    "free-field": Standing(1.0, 20.0, 2 * MAX_GROWTH),
+    "foundation": Standing(1.0, 5.0, 2 * MAX_GROWTH),
+    "structure": Standing(0.5, 10.0, MAX_GROWTH),
 }
+MAX_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,18 +123,19 @@ class SensorRecord:
                 watched.append(seconds - self.suspect_s.get(each.id, set()))
         return set.intersection(*watched) if len(watched) >= 3 else set()
 
-    @cached_property
-    def struck(self) -> bool:
-        """Whether it is on a structure, and began at full size as under a dropped load.
+    def struck(self, components: Sequence[ComponentResult], seconds: Collection[int]) -> bool:
+        """Whether these components' motion in these seconds began at full size, as from a blow.
 
         An earthquake builds up, and a structure's response to one does so more slowly still.
         """
-        motions = [each.motion for each in self.sound if each.motion]
-        if self.settings.role != "structure" or not motions:
-            return False
-        largest = max(motions, key=lambda motion: np.nanmax(np.abs(motion.acceleration_g)))
-        samples_g = largest.acceleration_g
-        return bool(growth(samples_g, 0, len(samples_g), largest.rate_hz) > MAX_GROWTH)
+        found = [(0.0, 0.0)]  # each component's peak, and how fast it grew to that
+        for motion in (each.motion for each in components if each.motion):
+            samples_g, rate_hz = motion.acceleration_g, motion.rate_hz
+            times_s = np.array([min(seconds) - 1, max(seconds) + 1]) - motion.start_ns / NS
+            first, stop = np.clip(times_s * rate_hz, 0, len(samples_g)).astype(int).tolist()
+            peak_g = np.abs(np.nan_to_num(samples_g[first:stop])).max(initial=0)
+            found.append((peak_g, growth(samples_g, first, stop, rate_hz)))
+        return max(found)[1] > self.standing.blow_growth
 
     def would_exceed(self, voter: SensorSettings, rule: Criterion, gain: float) -> bool:
         """Whether the voter would exceed the rule, had it moved `gain` times as much as this."""
@@ -147,6 +156,13 @@ class SensorRecord:
             failed.append(dict.fromkeys(limits.failed_tests(gain * total[PGA], cav_gs, psa_g), 0))
         return rule.proven_at(failed) is not None
 
+    def bears_out(self, voter: SensorSettings, rule: Criterion) -> bool:
+        """No fault is making a weak earthquake strong if this sensor has it strong too.
+
+        A structure cannot say so, as it may be ringing.
+        """
+        return self.settings.role != "structure" and self.would_exceed(voter, rule, 1.0)
+
     @cached_property
     def near_shaking_s(self) -> set[int]:
         """Waves take up to a second to cross a site."""
@@ -160,6 +176,17 @@ def trigger_of(sensor: SensorSettings, config: Config) -> float:
 def witnesses_of(record: SensorRecord, site: Iterable[SensorRecord]) -> list[SensorRecord]:
     """Every other sensor of the site that has data is a witness, whether or not it votes."""
     return [each for each in site if each.settings.id != record.settings.id and each.loud_s]
+
+
+def still_s(witnesses: Sequence[SensorRecord]) -> set[int]:
+    """The seconds in which some witness was watching, and none shook."""
+    shaken_s = set().union(*(each.near_shaking_s for each in witnesses))
+    return set().union(*(each.watched_s for each in witnesses)) - shaken_s
+
+
+def names_of(records: Sequence[SensorRecord]) -> str:
+    names = ", ".join(each.settings.id for each in records[:MAX_NAMED])
+    return names + (f" and {more} more" if (more := len(records) - MAX_NAMED) > 0 else "")
 
 
 def seconds_by_channel(signals: Iterable[SuspectSignal]) -> dict[str, set[int]]:

@@ -1,0 +1,79 @@
+"""Seconds in which the rest of a known fault may lie under the shaking.
+
+Such seconds are measured, but prove nothing unless a witness exceeds too. A sound record has none.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from obewatch.engine.channel.channel import Channel
+from obewatch.engine.channel.ring import flags_from
+from obewatch.engine.channel.state import NEVER, SPIKE, STEP, Records
+from obewatch.engine.event.axes import LASTING_SHARE, SuspectSignal
+from obewatch.engine.event.totals import ComponentResult
+from obewatch.engine.evidence import Motion
+
+AFTER_GLITCH_S = 8  # a transient's tail may last this long
+MAX_LOPSIDED = 1 / 4  # Σa over Σ|a| in a second; shaking swings both ways, and a remnant does not
+TIMES_OTHER_AXES = 3.0  # faults come in trains, so a faulty channel may not stand out by more
+MIN_FAULT_S = 3  # a shorter suspect signal may be an earthquake's own onset
+DROWNED_TIMES = 5.0  # a fault adds 2 % to the RMS of shaking that is this many times its size
+
+
+def remnant_s(
+    components: Sequence[ComponentResult], signals: Sequence[SuspectSignal]
+) -> dict[str, set[int]]:
+    """By channel, for those of one sensor that have any."""
+    rows_of = {each.id: each.rows for each in components if each.rows is not None}
+    glitch_s = {
+        name: rows["second"][rows["flags"] & (SPIKE | STEP) > 0].tolist()
+        for name, rows in rows_of.items()
+    }
+    # A glitch may strike every axis, and be found only on those where it outgrew the shaking.
+    tails_s = {s + later for s in chain(*glitch_s.values()) for later in range(AFTER_GLITCH_S + 1)}
+    found = {}
+    for each in (each for each in components if each.id in rows_of):
+        rows = rows_of[each.id]
+        seconds = tails_s & _lopsided_s(each.motion) if tails_s and each.motion else set()
+        own = [signal for signal in signals if each.id in signal.channels and not signal.built_up]
+        if faults_s := glitch_s[each.id] + [signal.start_s for signal in own]:
+            others = [other for other in rows_of.values() if other is not rows]
+            seconds |= _standing_out_s(rows[rows["second"] >= min(faults_s)], others)
+        for signal in (signal for signal in own if len(signal.seconds) >= MIN_FAULT_S):
+            seconds |= _outgrown_s(signal, rows)
+        if seconds := seconds.intersection(rows["second"][rows["loud_ns"] != NEVER].tolist()):
+            found[each.id] = seconds
+    return found
+
+
+def any_glitch(channels: Iterable[Channel], start_s: int) -> bool:
+    """A quick look at the buffers, which stands between a packet and its alarm."""
+    return any(flags_from(c.buffer.arrays, start_s) & (SPIKE | STEP) for c in channels if c.buffer)
+
+
+def _lopsided_s(motion: Motion) -> set[int]:
+    seconds, samples_g = motion.sample_seconds(), np.nan_to_num(motion.acceleration_g)
+    net_g, sum_g = (np.bincount(seconds - seconds[0], a) for a in (samples_g, np.abs(samples_g)))
+    return set((seconds[0] + np.flatnonzero(np.abs(net_g) > MAX_LOPSIDED * sum_g)).tolist())
+
+
+def _standing_out_s(rows: Records, others: Sequence[Records]) -> set[int]:
+    peaks_g: dict[int, float] = {}
+    for second, peak_g in chain(*(other[["second", "peak_g"]].tolist() for other in others)):
+        peaks_g[second] = max(peaks_g.get(second, 0.0), peak_g)
+    return {
+        second
+        for second, peak_g in rows[["second", "peak_g"]].tolist()
+        if peak_g > TIMES_OTHER_AXES * peaks_g.get(second, 0.0)
+    }
+
+
+def _outgrown_s(signal: SuspectSignal, rows: Records) -> set[int]:
+    """After a fault, the seconds until the channel is too quiet to be carrying it still."""
+    rows = rows[rows["second"] >= signal.seconds.stop]
+    fault_g = signal.along_g[-2] / len(signal.channels) ** 0.5  # its last second may be a part
+    times = np.sqrt(rows["sum_g2"] / rows["summed"]) / fault_g
+    lasting = np.logical_and.accumulate(times > LASTING_SHARE)
+    return set(rows["second"][lasting & (times < DROWNED_TIMES)].tolist())
