@@ -1,5 +1,6 @@
 """`python -m obewatch.report FOLDER`: the daemon's way to report on an event that has closed."""
 
+import gc
 import logging
 import os
 import sys
@@ -16,8 +17,11 @@ def write_reports(folder: Path) -> None:
     from obewatch.outputs.event_csv import measures_csv, spectra_csv
     from obewatch.store.archive import REPORT, analyze_archive, write_whole
 
+    # The daemon needs its memory meanwhile, so each step hands back what the next does not use.
+    release_unused()
     evidence = analyze_archive(folder, judge=False)
-    release_unused()  # before matplotlib takes its share
+    gc.collect()
+    release_unused()
 
     from obewatch.outputs.report.page import report_html
 

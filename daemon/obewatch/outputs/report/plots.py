@@ -1,5 +1,6 @@
 """One sensor's plots."""
 
+import gc
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -88,6 +89,7 @@ class SensorPlots:
         plots = {"histories": render(self._histories, size_in, self._sensor.id)}
         for name, panel in panels.items():
             plots[name] = render(partial(_panel, panel), _PANEL_IN, self._sensor.id + name)
+        gc.collect()  # or the figures, which refer to themselves, pile up from sensor to sensor
         return plots
 
     def _seconds(self, moment: datetime) -> float:
