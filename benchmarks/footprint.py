@@ -8,7 +8,7 @@ from benchmarks.figures import Figure, compared
 from benchmarks.plant import Plant, plant
 from benchmarks.versions import versions
 
-SENSORS, MANY_SENSORS, SIZE_G = 7, 57, 0.3
+SENSORS, MANY_SENSORS, SIZE_G = 7, 37, 0.3
 QUIET_S, SHAKING_S, AFTER_S = 60, 32, 60
 FILLING_S = 480  # longer than a channel's buffers
 

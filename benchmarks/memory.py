@@ -18,7 +18,7 @@ SENSORS, EVENTS, DAY_S, SHAKING_S = 6, 100, 86_400, 16
 
 
 def over_a_day() -> Iterator[Figure]:
-    sizes_mb, reporting_mb = [], 0.0
+    sizes_mb = []
     with plant(SENSORS, storage={"journal_max_mb": 64, "min_free_mb": 0}) as running:
         for number in range(1, EVENTS + 1):
             running.hurry(400, 0)
@@ -29,7 +29,6 @@ def over_a_day() -> Iterator[Figure]:
             if number in (1, EVENTS):
                 running.rest()
             sizes_mb.append(running.memory_mb())
-            reporting_mb = max(reporting_mb, running.children_mb())
         assert running.site.metric("records_total", outcome="accepted") == DAY_S * SENSORS * 3
     first, last = sizes_mb[0], sizes_mb[-1]
     yield Figure(
@@ -38,7 +37,6 @@ def over_a_day() -> Iterator[Figure]:
         f"after the first event: {first:.0f} MB",
         f"{last / first - 1:+.1%}",
     )
-    yield Figure("the process that draws a report, while it runs", f"{reporting_mb:.0f} MB")
 
 
 def _analysis_cost(seconds: int) -> tuple[float, float]:

@@ -61,6 +61,7 @@ class Plant:
     def __init__(self, site: Site, wire: Wire, broker: Broker, heard: Subscriber, sensors: int):
         self.site, self.wire, self.broker, self.heard = site, wire, broker, heard
         self.sensors, self.step = sensors, 0
+        self.blind_s = 0.0  # from its launch until it had asked for data
         self.process = psutil.Process(site.process.pid)
 
     def next_step(self, size_g: float, samples: int = 200) -> list[bytes]:
@@ -140,6 +141,7 @@ def plant(
                 path.write_bytes(station_xml(channels, COUNTS_PER_G))
         site.settings |= settings
         stack.callback(lambda: site.process and site.stop())
+        began_s = time.perf_counter()
         site.start(env=version.environment())
         running = Plant(site, wire, broker, heard, sensors)
         if one_core:
@@ -147,6 +149,7 @@ def plant(
             for thread in running.process.threads():
                 psutil.Process(thread.id).cpu_affinity(core)
         wire.accept()
+        running.blind_s = time.perf_counter() - began_s
         stack.callback(wire.close)
         yield running
         assert "Traceback" not in site.log, site.log
