@@ -9,6 +9,13 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY daemon daemon
 RUN python -m venv /opt/obewatch \
     && /opt/obewatch/bin/pip install --no-cache-dir --constraint constraints.txt .
+# Compile now, so that no new container is blind while it does: for any processor with AVX2, if this
+# one can test that, and then for any at all. A container takes the best that its processor can run.
+ENV NUMBA_CPU_NAME=generic
+RUN if grep -qw avx2 /proc/cpuinfo; then \
+        NUMBA_CPU_FEATURES=+avx2,+fma /opt/obewatch/bin/obewatch self-test; \
+    fi \
+    && /opt/obewatch/bin/obewatch self-test
 
 FROM ${BASE}
 RUN groupadd --gid 10001 obewatch \
@@ -16,7 +23,7 @@ RUN groupadd --gid 10001 obewatch \
     && install -d -m 0750 -o obewatch -g obewatch /var/lib/obewatch /var/cache/obewatch
 COPY --from=build /opt/obewatch /opt/obewatch
 ENV PATH=/opt/obewatch/bin:$PATH \
-    NUMBA_CACHE_DIR=/var/cache/obewatch/numba \
+    XDG_CACHE_HOME=/var/cache/obewatch \
     MPLCONFIGDIR=/var/cache/obewatch/matplotlib \
     PYTHONFAULTHANDLER=1
 USER 10001:10001

@@ -17,6 +17,8 @@ services:
     build: ..
     init: true
     stop_grace_period: 30s
+    # If memory runs out, the report's process is killed first, and the daemon last.
+    oom_score_adj: -500
     ports: ["127.0.0.1:9464:9464"]
     volumes:
       - ./obewatch:/etc/obewatch:ro

@@ -187,4 +187,5 @@ def test_the_image_judges_an_earthquake_and_is_backed_up_and_restored(buildah, s
         assert (tmp_path / "backup/latest/deploy/secrets/api-token").read_text() == token
 
         assert service.stop() == 0
+        assert not list(service.volumes.rglob("*.nbc"))  # the image's own kernels served
         assert files_in(service.root) == image_files  # so its root can be read-only

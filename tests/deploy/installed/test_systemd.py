@@ -80,6 +80,10 @@ class TestANewSite:
         assert plant.machine.unit("UnitFileState") == "enabled"
         assert "Traceback" not in plant.machine.log
 
+    def test_the_daemon_found_its_kernels_compiled(self, plant):
+        assert "Compiling" not in plant.machine.log
+        assert not list(plant.machine.root.glob("var/cache/obewatch/**/*.nbc"))
+
     def test_the_daemon_is_confined(self, plant):
         pid = plant.machine.unit("MainPID")
         lines = plant.machine.run(f"cat /proc/{pid}/status").splitlines()
@@ -149,14 +153,10 @@ def test_an_upgrade_from_the_release_keeps_everything_and_can_be_undone(tmp_path
             assert stored(first)[0]["exceeded_at"] == document["exceeded_at"]
             assert stored(first)[1] == files
 
-        def compiled():
-            return set(machine.root.glob("var/cache/obewatch/numba/*/*.nbc"))
-
-        machine.run(prepare, "/root/new")
-        beforehand = compiled()
+        assert "Compiling" in machine.run(prepare, "/root/new")
         machine.run(BACKUP)
         machine.run(change_over, "/root/new")
-        assert compiled() == beforehand
+        assert "Compiling" not in machine.log
         check("release-2", {first: "latched_acknowledged"})
 
         second = judge_an_earthquake(plant.recorder)
