@@ -387,7 +387,8 @@ _SENSOR_NOTES = [
     f"A quiet sensor is suspect only if {quiet.MATTERS_GAIN:g} times a louder one's shaking "
     "would exceed the rule, and the louder sensors weigh at least as much as the others.",
     "Single seconds count only if they remain once the two records are lined up in time, and if "
-    "their mean response from 1 to 10 Hz is above the trigger. A structure's count only above "
+    f"they give over {quiet.MISSED_SHARE:g} of the witness's mean response from 1 to 10 Hz. A "
+    "structure's count only above "
     f"{quiet.RINGING_SHARE:g} of its strongest, since it rings on.",
     "A witness in the ground bears out a suspect signal if it exceeds the rule. Any does if the "
     f"suspect sensor shows under {cross_check.UNSEEN_SHARE:g} of the witness's shaking apart from "

@@ -221,3 +221,21 @@ def test_a_rumble_without_slow_motion_is_known_after_eight_seconds(varied, facto
 
     rig = Rig().feed(in_order(changed(quakes.quiet(35), vibration, "E")), paced=True)
     assert ("noisy" in rig.faults()) == (factor < 1)
+
+
+@pytest.mark.parametrize(("size_g", "frequency_hz"), [(0.06, 8), (0.3, 3)])
+def test_a_strong_slow_machine_on_a_structure_holds_no_event_open(size_g, frequency_hz):
+    roof = changed(quakes.quiet(150, sensor=ROOF), machine(size_g, frequency_hz, 20, ramp_s=0.5))
+    others = [SENSOR, {"id": "XX.BASE..HN", "role": "foundation"}]
+    packets = quakes.quiet(150) + quakes.quiet(150, sensor="XX.BASE..HN") + roof
+    rig = Rig([*others, SITE[1]]).feed(in_order(packets, 5))
+    assert (len(rig.opened), rig.verdicts) == (1, ["not_exceeded"])
+
+
+@pytest.mark.parametrize(
+    ("gain", "verdict"), [(0.4, "not_exceeded"), (0.6, "indeterminate"), (1.2, "exceeded")]
+)
+def test_a_machine_supplies_no_pga(gain, verdict):
+    packets = changed(real(WEAK, gain=gain), machine(0.035, 45))
+    rig = Rig(obe={"rule": "pga-or-spectrum"}).feed(in_order(packets, 5)).wait(3)
+    assert rig.verdicts == [verdict]

@@ -124,6 +124,13 @@ def test_how_closely_a_voter_must_follow_the_witness_at_other_times(factor):
 
 
 @both_sides
+def test_how_much_of_the_witness_s_shaking_must_be_missed(factor):
+    free_g = round_motion(level(0.06, 25, 35))
+    rig = live({FREE: free_g, WEST: 3 * free_g + round_motion(level(0.036 * factor, 34, 47))})
+    assert ("too_quiet" in suspects(rig).values()) == (factor > 1)
+
+
+@both_sides
 def test_how_strongly_a_structure_may_ring_on(factor):
     envelope_g = np.maximum(level(0.2, 25, 35), level(0.2 / 4 * factor, 27, 46))
     rig = live({FREE: round_motion(level(0.03, 25, 35)), ROOF: round_motion(envelope_g)})

@@ -12,11 +12,11 @@ from obewatch.core.settings.site import SensorSettings
 from obewatch.criteria.design import AVERAGE_HZ, DesignSpectrum
 from obewatch.criteria.rules import (
     RG1166_SPECTRUM,
-    SPECTRUM_ONLY_TESTS,
     SSE_HIGH,
     SSE_LOW,
     SSE_MIDDLE,
     TESTS,
+    TESTS_WITHOUT_CAV,
     Measure,
     Test,
 )
@@ -54,9 +54,12 @@ class Limits:
     def applies(self, test: Test) -> bool:
         return bool(np.isfinite(self.by_test[test]).any())
 
-    def above(self, vibration_g: Floats) -> "Limits":
-        """With no CAV check to clear a machine, a spectrum must pass its limit by the machine's."""
-        raised = {test: self.by_test[test] + vibration_g for test in SPECTRUM_ONLY_TESTS}
+    def above(self, pga_g: float, psa_g: Floats) -> "Limits":
+        """With no CAV check to clear a machine, a measure must pass its limit by the machine's."""
+        raised = {}
+        for test in TESTS_WITHOUT_CAV:
+            own = psa_g if self.by_test[test].ndim else self.compare(test, pga_g, 0.0, psa_g)[0]
+            raised[test] = np.asarray(self.by_test[test] + own)
         return replace(self, by_test={**self.by_test, **raised})
 
     def failed_tests(self, pga_g: float, cav_std_gs: float, psa_g: Floats) -> list[Test]:

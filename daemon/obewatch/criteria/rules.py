@@ -175,5 +175,10 @@ SSE_MIDDLE = _sse_test("sse_middle", Label("2 to 10 Hz", "2–10 Hz"))
 SSE_HIGH = _sse_test("sse_high", Label("above 10 Hz", "10 Hz 이상"))
 SSE = Criterion(checks=((SSE_LOW, SSE_MIDDLE, SSE_HIGH),))
 
-SPECTRUM_ONLY_TESTS = (*FALLBACK.tests, *SSE.tests)
-TESTS = (*RULE_TESTS, *SPECTRUM_ONLY_TESTS)
+TESTS = (*RULE_TESTS, *FALLBACK.tests, *SSE.tests)
+TESTS_WITHOUT_CAV = {
+    test
+    for criterion in (*_DEFINITIONS, FALLBACK, SSE)
+    if all(each.measure is not Measure.CAV for each in criterion.tests)
+    for test in criterion.tests
+}

@@ -17,7 +17,7 @@ from obewatch.engine.channel.forgotten import ForgottenRows
 from obewatch.engine.channel.repair import repair
 from obewatch.engine.channel.seconds import Total
 from obewatch.engine.channel.segment import Segment
-from obewatch.engine.channel.state import NEVER, BufferArrays, Records
+from obewatch.engine.channel.state import NEVER, PSA, BufferArrays, Records
 from obewatch.engine.channel.vibration import cav_bound_gs
 from obewatch.engine.evidence import Motion
 from obewatch.measures.compiled import Floats
@@ -246,18 +246,28 @@ class ChannelBuffer:
     def fold(self, total: Total, start_s: int, stop_s: int) -> int:
         return seconds.fold(self.arrays, self.limits.table, total, start_s, stop_s)
 
-    def vibration_spectrum_g(self, start_s: int, stop_s: int) -> Floats | None:
-        """What steady vibration alone gave in these seconds, or None if they have none."""
+    def vibration_alone(self, start_s: int, stop_s: int, bits: int) -> tuple[float, Floats] | None:
+        """The PGA and spectrum of these seconds' steady vibration, or None if they have none.
+
+        It is taken as of the shaking that failed the first of the tests in `bits`, so that later
+        samples, which come sooner in a long packet, cannot change a proof.
+        """
         first, stop = (ring.row_from(self.arrays, second) for second in (start_s, stop_s))
         at = np.arange(first, stop) % len(self.arrays.rows)
         if not (vibrating := self.arrays.rows["vibration_g"][at] > 0).any():
             return None
         if self.arrays.settings[0].whole_file and not vibrating[[0, -1]].any():
             return None  # In a file, a tone that comes and goes is a test signal.
+        zeros = np.zeros(PSA + len(self.limits.frequency_hz))
+        failed = (test for bit, test in enumerate(TESTS) if bits >> bit & 1)
+        failed_s = min(self.first_failure(test, zeros, start_s, stop_s) for test in failed) // NS
         second, loud = self.arrays.rows["second"][at], self.arrays.rows["loud_ns"][at] != NEVER
+        before = ~np.logical_or.accumulate(loud & (second >= failed_s))
         calm_s = second - np.maximum.accumulate(np.where(loud, second, -np.inf)) - 1
-        alone = vibrating[:, None] & (calm_s[:, None] * self.limits.frequency_hz > _RING_CYCLES)
-        return np.asarray(np.where(alone, self.arrays.psa_g[at], 0).max(axis=0), float)
+        rung_out = calm_s[:, None] * self.limits.frequency_hz > _RING_CYCLES
+        alone = (vibrating & before)[:, None] & rung_out
+        psa_g = np.asarray(np.where(alone, self.arrays.psa_g[at], 0).max(axis=0), float)
+        return float(self.arrays.rows["vibration_peak_g"][at[before]].max(initial=0)), psa_g
 
     def first_failure(
         self, test: Test, before: Total, start_s: int, stop_s: int, limits: Limits | None = None

@@ -35,7 +35,7 @@ ONSET_S = 0.4  # the tests get this much of a new peak; a sudden one is held as 
 ONSET_HZ = 6.0  # a slower sine makes too few cycles in that time
 TONE_S, TONE_HZ = 3, 0.8  # so it is given this long, and must be at least this fast
 HIGHEST_LINE_HZ = 250  # bounds the work at high sample rates
-IN_BAND_GATES = 1.8  # under 10 Hz, an amplitude past this many CAV gates is always shaking
+IN_BAND_GATES = 1.8  # under 10 Hz, an amplitude past this many CAV gates is taken for shaking
 MAX_FREE_FIELD_G = 0.2  # no machine shakes open ground by more, so that is left to the cross-checks
 FILE_SHARE = 0.9  # of the design PGA; in a file, a sine past this is a test signal
 SINE_CREST = 1.2  # a sine peaks within this many times its amplitude, and random motion does not
@@ -147,6 +147,18 @@ def _steady_s(raw_g: Samples, first: int, stop: int, rate_hz: float) -> int:
 
 
 @compiled
+def _adopt_on_a_floor(arrays: BufferArrays, first: int, stop: int) -> bool:
+    """A machine can shake a floor far harder than open ground, but must stay level for longer."""
+    det, settings, raw_g = arrays.detector[0], arrays.settings[0], arrays.raw_g
+    size, limit = BLOCKS_S[1] * round(settings.rate_hz), MAX_SPREADS[1]
+    if math.isfinite(settings.noisy_g) or settings.whole_file or stop - first < BLOCKS * size:
+        return False
+    if steadiness.spread(raw_g, stop, size, BLOCKS, limit) > limit:
+        return False
+    return _adopt(det, settings, read(raw_g, stop - BLOCKS * size, stop), math.inf)
+
+
+@compiled
 def learn(arrays: BufferArrays, stop: int) -> None:
     """Follow the vibration as a second ends at `stop`."""
     det, settings, raw_g = arrays.detector[0], arrays.settings[0], arrays.raw_g
@@ -161,9 +173,9 @@ def learn(arrays: BufferArrays, stop: int) -> None:
     if frequency_hz and _adopt(det, settings, second_g, frequency_hz):
         return
     steady_s = _steady_s(raw_g, first, stop, rate_hz)
-    if not (
-        steady_s and _adopt(det, settings, read(raw_g, stop - steady_s * count, stop), BAND_HZ)
-    ):
+    if steady_s and _adopt(det, settings, read(raw_g, stop - steady_s * count, stop), BAND_HZ):
+        return
+    if not (steady_s and _adopt_on_a_floor(arrays, first, stop)):
         _adopt_lines(det, settings, second_g)
 
 

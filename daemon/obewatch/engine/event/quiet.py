@@ -34,6 +34,7 @@ KNOCK_S = 2  # a knock begins at full size, and is loud in no more seconds than 
 # Single seconds differ more than whole events do, so they must differ by this much more.
 SECOND_MARGIN = 3.0
 RINGING_SHARE = 1 / 4  # a structure may ring on at this share of its peak when the ground is still
+MISSED_SHARE = 1 / 5  # of a witness's response; what gives less may be a machine beside it
 MAX_RATIO_RANGE = 20.0  # through one earthquake, two sensors' ratio varies by less than this
 EDGES = 2  # seconds in which a connection broke or came back, and which that ratio leaves out
 _LEAST_TIMES_LOUDER = min(standing.times_louder for standing in STANDING.values())
@@ -183,14 +184,15 @@ def _shook_alone_s(witness: SensorRecord, own_g: Mapping[int, float]) -> set[int
     # If the two records agree once they are lined up, only their clocks differ.
     if driven_s.isdisjoint(alone_s(round(_middle_s(own_g) - _middle_s(shaking_g)))):
         return set()
-    # A loose connection is all or nothing, so the voter must follow the witness at other times.
+    # A loose connection is all or nothing, so the voter must follow the rest of that shaking.
     its_g, shared_s = _swings_g(witness.components), own_g.keys() & (shaking_g.keys() - alone_s(0))
     ratios = sorted(own_g[s] / its_g[s] for s in shared_s if its_g[s])[EDGES:]
-    if not ratios or ratios[-1] > MAX_RATIO_RANGE * ratios[0]:
+    adjoining = not shared_s.isdisjoint(s + step for s in seconds for step in (-2, -1, 1, 2))
+    if not (adjoining and ratios) or ratios[-1] > MAX_RATIO_RANGE * ratios[0]:
         return set()
     others_s = own_g.keys() - seconds
     level_g = spectral_level_g([without(c, others_s, witness.config) for c in witness.sound])
-    return seconds if witness.standing.weight * level_g > witness.trigger_g else set()
+    return seconds if level_g > MISSED_SHARE * spectral_level_g(witness.sound) else set()
 
 
 def _middle_s(sizes_g: Mapping[int, float]) -> float:

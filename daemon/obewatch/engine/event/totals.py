@@ -8,7 +8,7 @@ import numpy as np
 from obewatch.core.calibration import Epoch
 from obewatch.core.units import NS
 from obewatch.criteria.limits import Limits, failures
-from obewatch.criteria.rules import SPECTRUM_ONLY_TESTS, TESTS, Test
+from obewatch.criteria.rules import TESTS, TESTS_WITHOUT_CAV, Test
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.faults import FaultSpan
 from obewatch.engine.channel.filter_state import FilterState
@@ -17,7 +17,7 @@ from obewatch.engine.channel.state import CAV, NEVER, PGA, PSA, SPIKE, STEP, Rec
 from obewatch.engine.channel.vibration import cav_bound_gs
 from obewatch.engine.evidence import Motion
 
-_SPECTRUM_ONLY = sum(1 << TESTS.index(test) for test in SPECTRUM_ONLY_TESTS)
+_WITHOUT_CAV = sum(1 << TESTS.index(test) for test in TESTS_WITHOUT_CAV)
 _LONGEST_GAP_S = 3600  # a motion shortens longer gaps to this
 
 
@@ -80,10 +80,10 @@ class ChannelTotals:
         for buffer in all_buffers:
             before = total.copy() if len(all_buffers) > 1 else None
             bits, limits = buffer.fold(total, start_s, stop_s), buffer.limits
-            if bits & ~self._bits & _SPECTRUM_ONLY and (
-                (vibration_g := buffer.vibration_spectrum_g(start_s, stop_s)) is not None
+            if bits & ~self._bits & _WITHOUT_CAV and (
+                vibration := buffer.vibration_alone(start_s, stop_s, bits & _WITHOUT_CAV)
             ):
-                limits = limits.above(vibration_g)
+                limits = limits.above(*vibration)
                 bits = failures(limits.table, total[PGA], total[CAV], total[PSA:])
             if new_bits := bits & ~self._bits:
                 before = self._zeros() if before is None else before
