@@ -25,7 +25,7 @@ class Checkpoint:
         self._engine, self._events, self._stores, self._clients = engine, events, stores, clients
         self._starts_s: set[int] = set()
         self._spans: set[Span] = set()
-        self._written = ""
+        self._written: tuple[int | None, list[Span]] | None = None
         self._positions_s = -POSITIONS_EVERY_S
 
     def save(self) -> None:
@@ -36,10 +36,10 @@ class Checkpoint:
         self._starts_s |= {event.start_s for event in self._engine.open_events}
         self._starts_s |= {snapshot.window.start_s for snapshot in events.unwritten}
         self._spans |= {*late.waiting, *filter(None, [late.working])}
-        unsettled = json.dumps([min(self._starts_s, default=None), sorted(self._spans)])
+        unsettled = min(self._starts_s, default=None), sorted(self._spans)
         if unsettled != self._written:
             self._written = unsettled
-            journal.remember(_UNSETTLED, unsettled)
+            journal.remember(_UNSETTLED, json.dumps(unsettled))
         if time.monotonic() - self._positions_s >= POSITIONS_EVERY_S:
             self._positions_s = time.monotonic()
             for client in self._clients:

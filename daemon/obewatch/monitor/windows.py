@@ -15,8 +15,8 @@ from obewatch.engine.sensor import Sensor
 from obewatch.monitor.dispatcher import Dispatcher, LiveWindows
 from obewatch.monitor.event_log import EventLog
 
-PAUSE_S = 0.3  # on a backlog, the seconds in between are skipped
-BATCH = 10  # sensors whose messages are sent together
+PAUSE_S = 0.5  # each round wakes to cold caches; on a backlog, the seconds in between are skipped
+BATCH = 20  # sensors whose messages are sent together
 
 
 class SlidingWindows:
