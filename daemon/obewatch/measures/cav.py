@@ -41,5 +41,8 @@ def cav_range_gs(
 ) -> tuple[float, float]:
     """The least and greatest standardized CAV over 20 alignments of the 1 s windows."""
     size = np.abs(np.asarray(acceleration_g, dtype=float))
+    if not len(loud := np.flatnonzero(size > gate_g)):
+        return 0.0, 0.0
+    size = size[: loud[-1] + int(2 * rate_hz) + 1]  # no later second can count
     values = [_gated_gs(size, rate_hz, gate_g, start_s + n / ALIGNMENTS) for n in range(ALIGNMENTS)]
     return min(values), max(values)

@@ -33,8 +33,11 @@ def closing_measures(
     shown = limits.frequency_hz <= max(standard_hz[-1], 10)
     judged_hz = limits.frequency_hz[shown].round(9)
     frequency_hz = np.union1d(standard_hz, judged_hz)
-    psa_g = response_spectrum(samples, rate_hz, frequency_hz)
-    if not np.isnan(motion.acceleration_g).any():
+    if np.isnan(motion.acceleration_g).any():
+        psa_g = response_spectrum(samples, rate_hz, frequency_hz)
+    else:
+        psa_g, standard = np.empty(len(frequency_hz)), np.searchsorted(frequency_hz, standard_hz)
+        psa_g[standard] = response_spectrum(samples, rate_hz, standard_hz)
         # Use the very values that were judged, so that no plot contradicts the check beside it.
         psa_g[np.searchsorted(frequency_hz, judged_hz)] = judged_g[shown]
     fourier_hz, amplitude_cms = fourier_spectrum(samples, rate_hz)
