@@ -105,7 +105,6 @@ def _allocate(size: BufferSize, limits: Limits, rate_hz: float) -> BufferArrays:
 class ChannelBuffer:
     def __init__(self, size: BufferSize, limits: Limits, rate_hz: float, saved: FilterState):
         self.limits, self.rate_hz = limits, rate_hz
-        self._step_ns = NS / rate_hz
         self.began_s = NEVER  # the second of its earliest sample
         self.end_ns = -NEVER  # when the next sample is due
         self.summed_ns = -NEVER  # how far the samples have been released and summed
@@ -150,11 +149,6 @@ class ChannelBuffer:
 
     def follows(self, start_ns: int) -> bool:
         return start_ns >= self.end_ns - NS / self.rate_hz / 2
-
-    def is_continued_by(self, segment: Segment) -> bool:
-        """Whether it has our very rate, and begins when our next sample is due."""
-        step_ns = self._step_ns
-        return segment.step_ns == step_ns and 2 * abs(segment.start_ns - self.end_ns) < step_ns
 
     def append(self, segment: Segment) -> Progress:
         """Take a segment that `follows` all the others."""

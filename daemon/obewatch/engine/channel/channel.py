@@ -107,10 +107,6 @@ class Channel:
 
     def add(self, segment: Segment, in_event: bool) -> Progress:
         buffer = self.buffer
-        if buffer and not self._outlier and buffer.is_continued_by(segment):  # nearly always
-            self._heard()
-            progress = buffer.append(segment)
-            return self._note_flags(progress) if progress.flags else progress
         if buffer is None:
             buffer = self._new_buffer(NS / segment.step_ns)
         elif self._outlier or not _fits(buffer, segment):
