@@ -1,6 +1,6 @@
 """Alarm states, after ISA-18.2."""
 
-import secrets
+import random
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Any, Literal
@@ -29,9 +29,16 @@ _STEPS: Mapping[tuple[AlarmState, Step], AlarmState] = {
     ("latched_acknowledged", "reset"): "normal",
 }
 
+# Seeded once by the system. To ask it for each id would let another thread in ahead of a verdict.
+_RANDOM = random.Random()
+
 
 class Refused(InputError):
     """An operator asked for something that the alarm's state does not allow."""
+
+
+def _message_id() -> str:
+    return _RANDOM.randbytes(12).hex()
 
 
 def alarm_id(kind: AlarmKind, subject: str | None) -> str:
@@ -72,7 +79,7 @@ class Alarms:
             alarm = Alarm(
                 **self._origin,
                 time=time,
-                message_id=secrets.token_hex(12),
+                message_id=_message_id(),
                 id=alarm_id(kind, subject),
                 kind=kind,
                 subject=subject,
@@ -179,7 +186,7 @@ class Alarms:
 
     def _change(self, alarm: Alarm, **fields: Any) -> Alarm:
         if any(getattr(alarm, name) != value for name, value in fields.items()):
-            stamp = {"time": now(), "message_id": secrets.token_hex(12)}
+            stamp = {"time": now(), "message_id": _message_id()}
             self._announce(alarm := alarm.model_copy(update=fields | stamp))
         return alarm
 
