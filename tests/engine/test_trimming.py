@@ -108,9 +108,24 @@ def test_forgotten_records_that_are_sent_again_are_still_duplicates():
     assert buffers(rig)[0].known_ns(at(-200.5), at(399)) == round(599.5 * NS)
 
 
-def test_a_channel_that_may_carry_vibration_keeps_what_its_tests_read():
-    noisy = quakes.quiet(700, noise_g=0.002)
-    assert held_s(Rig().feed(in_order(noisy, 5))) > 480
+def test_vibration_that_takes_eight_minutes_to_show_as_steady_is_still_learned(monkeypatch):
+    def learned_g():
+        rig = Rig().feed(in_order(quakes.changed(quiet(0, 560), swelling_g), 5))
+        assert not rig.opened
+        return [float(each.arrays.detector[0].vibration_g) for each in buffers(rig)]
+
+    def swelling_g(t):
+        """Under the trigger, and too uneven for any but the longest blocks."""
+        noise = np.random.default_rng(1).uniform(-1, 1, len(t)) ** np.where(t % 2 < 1, 1, 3)
+        return noise * np.where(t % 40 < 20, 0.006, 0.0092) * (t > 5)
+
+    found_g = learned_g()
+    assert min(found_g) > 0
+    monkeypatch.setattr(Trimmer, "trim", lambda *_: None)
+    assert found_g == learned_g()
+    monkeypatch.undo()
+    monkeypatch.setattr("obewatch.engine.trimming._may_vibrate", lambda *_: False)
+    assert max(learned_g()) == 0  # so it was the old samples that showed it
 
 
 @pytest.mark.parametrize(

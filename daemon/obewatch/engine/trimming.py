@@ -14,7 +14,7 @@ from obewatch.core.units import NS
 from obewatch.engine.channel.buffer import BufferSize, ChannelBuffer
 from obewatch.engine.channel.channel import REWIND_ROWS
 from obewatch.engine.channel.state import NEVER, QUIET_SHARE, Records
-from obewatch.engine.channel.vibration import BLOCKS, BLOCKS_S
+from obewatch.engine.channel.vibration import BLOCKS_S
 from obewatch.engine.event.timeline import Timeline
 from obewatch.engine.intensity import WINDOW_S
 
@@ -42,9 +42,8 @@ class Trimmer:
         for event in self._timeline.overlapping(earliest_s, NEVER):
             if event.open or event.lacks_data:
                 from_s = min(from_s, event.start_s)
-        if _may_vibrate(rows[-max(BLOCKS_S) :], buffer.arrays.settings[0].trigger_g):
-            from_s = min(from_s, now_s - BLOCKS * max(BLOCKS_S))
-        buffer.forget_before(from_s)
+        tested = _may_vibrate(rows[-max(BLOCKS_S) :], buffer.arrays.settings[0].trigger_g)
+        buffer.forget_before(from_s, keep_raw=tested)
 
     def _note(self, name: str, awaited_s: int, reached_s: int) -> None:
         number = self._numbers.setdefault(name, len(self._numbers))
@@ -61,5 +60,5 @@ def _awaited_s(rows: Records, now_s: int) -> int:
 
 
 def _may_vibrate(rows: Records, trigger_g: float) -> bool:
-    """Whether the channel is being tested for steady vibration, which looks far back."""
+    """Whether the channel is being tested for steady vibration, which reads old raw samples."""
     return bool((rows["high_g"] - rows["low_g"]).max() / 2 > QUIET_SHARE * trigger_g)

@@ -214,7 +214,7 @@ class ChannelBuffer:
         repair(self.arrays, data_ended=True)
         return progress | self._absorb(_NO_SAMPLES)
 
-    def forget_before(self, second: int) -> None:
+    def forget_before(self, second: int, *, keep_raw: bool) -> None:
         """Give back the memory of older samples, apart from those needed to rewind to this one."""
         arrays, cursor = self.arrays, self.arrays.cursor[0]
         oldest, rows = (
@@ -225,9 +225,11 @@ class ChannelBuffer:
             return
         self._forgotten.add(self._numbered_rows(int(cursor.oldest_row), oldest), arrays.raw_g)
         cursor.oldest_row = oldest
-        cursor.forgotten = first = int(arrays.rows["first"][oldest % len(arrays.rows)])
-        for samples in (arrays.raw_g, arrays.motion_g):
-            pages.keep_only(samples, first, int(cursor.stored))
+        first, stored = int(arrays.rows["first"][oldest % len(arrays.rows)]), int(cursor.stored)
+        pages.keep_only(arrays.motion_g, first, stored)
+        if not keep_raw:
+            cursor.forgotten = first
+            pages.keep_only(arrays.raw_g, first, stored)
         by_row = arrays.rows, arrays.psa_g, arrays.detector_checkpoints, arrays.bank_checkpoints
         for each in by_row:
             pages.keep_only(each, oldest, rows)

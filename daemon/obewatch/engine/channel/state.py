@@ -47,7 +47,7 @@ class BufferCursor:
     examined: int  # samples that the glitch detector has seen
     released: int  # samples that it has let through
     summed: int  # samples added to their rows' summaries
-    forgotten: int  # samples whose memory has been given back
+    forgotten: int  # raw samples whose memory has been given back
     rows: int  # rows begun
     examined_row: int  # the number of the row being examined
     summed_row: int  # the number of the row being summed
