@@ -53,14 +53,20 @@ def give_way_first() -> None:
         (_PROC / "self/oom_score_adj").write_text("1000")
 
 
+def trim_heap() -> None:
+    """glibc keeps freed memory until it is told to trim. Other C libraries lack the call."""
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        malloc_trim(ctypes.c_size_t(0))
+
+
 def release_unused() -> None:
-    """Hand back freed memory, which glibc keeps, and the pages of LLVM that loaded the kernels.
+    """Hand back freed memory, and the pages of LLVM that loaded the kernels.
 
     Those pages are the same as in the library's file, and are read from it again if they are used.
+    Finding them holds the interpreter for milliseconds, so do not call this while packets flow.
     """
+    trim_heap()
     libc = ctypes.CDLL(None)
-    if malloc_trim := getattr(libc, "malloc_trim", None):
-        malloc_trim(ctypes.c_size_t(0))
     with suppress(OSError):
         for *span, changed_kb, swapped_kb in _COMPILER_MAPPING.findall(
             (_PROC / "self/smaps").read_bytes()

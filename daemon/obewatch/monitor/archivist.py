@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from obewatch.core.alarm_kinds import AlarmKind
-from obewatch.core.memory import release_unused
+from obewatch.core.memory import trim_heap
 from obewatch.core.messages import EventDocument
 from obewatch.core.units import NS
 from obewatch.engine.analysis import ReplayState
@@ -57,7 +57,7 @@ class Archivist:
                 await self._write(document, ReplayState(**json.loads(job.payload)))
                 self._outbox.put(REPORT_ROUTE, job.kind, "", vital=True)
             self._outbox.done(job)
-            await asyncio.to_thread(release_unused)
+            await asyncio.to_thread(trim_heap)
 
     async def report(self) -> NoReturn:
         while True:
