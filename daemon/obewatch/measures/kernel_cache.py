@@ -35,7 +35,6 @@ SOURCES = (
     "criteria/*.py",
     "engine/channel/*.py",
     "engine/event/axes.py",
-    "inputs/steim.py",
 )
 _ANY_MODEL = "generic"  # LLVM's name for a processor that has only the features that are listed
 _CHECKSUM_BYTES = 32

@@ -11,9 +11,8 @@ from obewatch.core.packet import Packet
 from obewatch.core.settings.connections import Source
 from obewatch.core.text import cause_of, one_line
 from obewatch.engine.engine import Engine
-from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, claimed_channel
+from obewatch.inputs.miniseed import CorruptRecord, NotWaveform, claimed_channel, decode
 from obewatch.inputs.seedlink.client import SeedLinkClient
-from obewatch.inputs.steim import decode
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.checkpoint import Checkpoint
 from obewatch.monitor.clock import Clock

@@ -20,8 +20,7 @@ from obewatch.engine.changes import Closed
 from obewatch.engine.engine import Engine
 from obewatch.engine.event.document import describe
 from obewatch.engine.rare_kernels import load_rare_kernels
-from obewatch.inputs.miniseed import encode
-from obewatch.inputs.steim import decode
+from obewatch.inputs.miniseed import decode, encode
 from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.dispatcher import Dispatcher
 
