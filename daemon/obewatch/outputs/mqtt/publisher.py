@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import time
 from contextlib import suppress
 from datetime import timedelta
@@ -26,6 +25,9 @@ from obewatch.version import __version__
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 RETAINED_WAIT_S = 0.5
 ANSWER_S = 2.0
+# Linux may wake a broker on the core that wrote to it, where it would wait for the milliseconds
+# that the event's snapshot takes next. So that core is left free for this long.
+HANDOVER_S = 0.0003
 READ_BACK_TRIES = 2
 VALID_KEEPALIVES = 3  # `status` is repeated at each, so one or two may be late
 STEADY_S, MAX_BRIEF = 5.0, 3  # this many short-lived connections in a row count as no link
@@ -112,7 +114,8 @@ class Publisher(Output):
             if self._link:
                 payload, answer = news.model_dump_json(), partial(self._answered, news)
                 self._link.send(self._prefix + "obe", payload, 1, self._retain, answer)
-                os.sched_yield()  # a broker on this machine may have been woken on our core
+                if news.state == "exceeded":
+                    time.sleep(HANDOVER_S)
                 self._send_status(self._link, news)
         elif isinstance(news, Alarm):
             if news.drill:  # a display may show nothing but the text
