@@ -21,4 +21,5 @@ def iso(time_ns: int) -> str:
 
 def clock(time_ns: int) -> str:
     """The time of day, for sentences that an operator reads."""
-    return f"{to_datetime(time_ns):%H:%M:%S} UTC"
+    minutes, second = divmod((int(time_ns) + 500) // 10**9, 60)  # strftime would delay a verdict
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}:{second:02} UTC"

@@ -105,7 +105,8 @@ class Engine:
                 self._advance(sensor, channel, progress, segment, now_s)
                 if (until_s := progress.until_ns // NS) != reached_s:
                     self.due[sensor.id] = sensor
-                    if until_s // TRIM_EVERY_S != reached_s // TRIM_EVERY_S and channel.buffer:
+                    trim_due = until_s // TRIM_EVERY_S != reached_s // TRIM_EVERY_S
+                    if trim_due and channel.buffer and not self._changes:  # News goes first.
                         self._trimmer.trim(channel.id, channel.buffer)
             while channel.unplaced_spans:
                 self._late(*channel.unplaced_spans.pop())
