@@ -41,11 +41,12 @@ def impurities(rows_g: Samples, rate_hz: float) -> Iterator[float]:
                 yield steadiness.impurity(window_g)
 
 
-def prominences(rows_g: Samples, rate_hz: float) -> Iterator[float]:
-    for second_g in _windows(rows_g, rate_hz, 1):
-        power_g2, _ = steadiness.power_spectrum(second_g, len(second_g) // 2 + 1)
+def prominences(rows_g: Samples, rate_hz: float, length_s: int) -> Iterator[float]:
+    for window_g in _windows(rows_g, rate_hz, length_s):
+        power_g2, _ = steadiness.power_spectrum(window_g, len(window_g) // 2 + 1)
         lines = np.flatnonzero(np.convolve(power_g2, np.ones(3), "same")[:-1] >= FAINT_G**2)
-        yield from (steadiness.prominence(power_g2, k) for k in lines if k > steadiness.BAND_HZ)
+        above = lines[lines > steadiness.BAND_HZ * length_s]
+        yield from (steadiness.prominence(power_g2, k) for k in above)
 
 
 def slow_shares(rows_g: Samples, rate_hz: float) -> Iterator[float]:

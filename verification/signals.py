@@ -119,9 +119,13 @@ class RealSensor:
 
     @property
     def level_g(self) -> float:
+        return max(self.levels_g)
+
+    @cached_property
+    def levels_g(self) -> list[float]:
         spectra = [each.spectrum for each in self.result.components if each.spectrum]
         grid_hz = limits_for(self.config.obe, vertical=False).frequency_hz
-        return max(float(np.interp(grid_hz, s.frequency_hz, s.psa_g).mean()) for s in spectra)
+        return [float(np.interp(grid_hz, s.frequency_hz, s.psa_g).mean()) for s in spectra]
 
 
 Found = Iterator[tuple[float, str]]  # each value, and where it was measured
@@ -260,10 +264,15 @@ AXES = [
         "under", quiet.DEAD_SHARE, each_sensor(_weakest_peak),
     ),
     Threshold(
+        "dead axis with noise",
+        "The same by the mean response from 1 to 10 Hz, which an open input's noise and hum miss",
+        "under", quiet.DEAF_SHARE, each_sensor(lambda s: [min(s.levels_g) / s.level_g]),
+    ),
+    Threshold(
         "dead axis for a second",
         "The same for a loose connection: half an axis's range in a second or one beside it, over "
         "another's peak",
-        "under", quiet.DEAD_SHARE / quiet.SECOND_MARGIN, each_sensor(_weakest_swings),
+        "under", quiet.DEAD_SHARE, each_sensor(_weakest_swings),
     ),
 ]  # fmt: skip
 SENSORS = [
@@ -359,7 +368,14 @@ MACHINERY = [
         "A machine's line shows even through shaking. This is the power of a second at a frequency "
         "above 10 Hz, over the mean from 3 to 6 Hz away on its louder side",
         "over", vibration.MIN_PROMINENCE,
-        each_sensor(lambda s: machinery.prominences(s.rows_g, s.rate_hz)),
+        each_sensor(lambda s: machinery.prominences(s.rows_g, s.rate_hz, 1)),
+    ),
+    Threshold(
+        "lasting line",
+        "The same in two seconds, and from 1.5 to 3 Hz away. The engine tries it where the figure "
+        f"above is over {vibration.HINT_PROMINENCE:g}",
+        "over", vibration.MIN_PROMINENCE / 2,
+        each_sensor(lambda s: machinery.prominences(s.rows_g, s.rate_hz, 2)),
     ),
     Threshold(
         "no slow motion",

@@ -106,8 +106,11 @@ def verdict(motions_g):
 
 @both_sides
 def test_dead_axis(factor):
-    rows_g = shaking(0.04) * [[1], [1], [0.03 * factor]]
-    assert verdict({FREE: rows_g}) == ("indeterminate" if factor < 1 else "not_exceeded")
+    """A quick tone gives the other axes their peaks, and next to no response up to 10 Hz."""
+    quick_g = sine(0.5, 47, 0.3) * np.hanning(60)
+    rows_g = added(shaking(0.02) * [[1], [1], [0.25 * factor]], quick_g, (1, 0, 0), 32.5)
+    rig = plant.live({FREE: added(rows_g, quick_g, (0, 1, 0), 33.5)}, 10)
+    assert (FREE + "Z" in plant.suspects(rig)) == (factor < 1)
 
 
 @both_sides

@@ -239,3 +239,10 @@ def test_a_machine_supplies_no_pga(gain, verdict):
     packets = changed(real(WEAK, gain=gain), machine(0.035, 45))
     rig = Rig(obe={"rule": "pga-or-spectrum"}).feed(in_order(packets, 5)).wait(3)
     assert rig.verdicts == [verdict]
+
+
+@pytest.mark.parametrize("frequency_hz", [12, 15, 20, 25])
+@pytest.mark.parametrize("on_s", [34.2, 36.5, 39.8])
+def test_a_slow_machine_that_starts_in_weak_shaking_exceeds_nothing(frequency_hz, on_s):
+    packets = changed(real(WEAK), machine(0.03, frequency_hz, on_s))
+    assert not Rig().feed(in_order(packets, 5)).wait(3).of(Exceeded)

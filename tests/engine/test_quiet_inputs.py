@@ -154,6 +154,23 @@ def test_how_still_an_axis_may_be_for_some_seconds(factor):
     assert (FREE + "Z" in suspects(live({FREE: free_g}))) == (factor < 1)
 
 
+@pytest.mark.parametrize("alone", [False, True])
+@pytest.mark.parametrize(("noise_g", "hum_g"), [(0.001, 0), (0, 0.004), (0, 0.02)])
+def test_dead_axes_with_loud_noise_or_hum_clear_nothing(noise_g, hum_g, alone):
+    ground_g = 2 * weak()
+    free_g = np.random.default_rng(0).normal(0, noise_g, ground_g.shape) + sine(hum_g, 60, 90)
+    free_g[2] = ground_g[2]
+    rig = live({FREE: free_g} if alone else site(ground_g, free_g))
+    assert rig.verdicts == ["indeterminate"]
+
+
+@both_sides
+def test_how_little_an_axis_may_have_from_1_to_10_hz(factor):
+    free_g = round_motion(level(0.1, 25, 33), (4, 4, 4)) * [[1], [0], [0.05 * factor]]
+    free_g[1] = np.roll(free_g[0], 12)
+    assert (FREE + "Z" in suspects(live({FREE: free_g}))) == (factor < 1)
+
+
 @both_sides
 def test_one_live_axis_that_builds_up_past_the_cav_gate_clears_nothing(factor):
     free_g = weak() * [[0], [0], [1]]

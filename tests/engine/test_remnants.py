@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from obewatch.engine.changes import Exceeded
-from obewatch.engine.channel.state import ROW, SPIKE
+from obewatch.engine.channel.state import NEVER, ROW, SPIKE
 from obewatch.engine.event import axes
 from obewatch.engine.event.remnants import remnant_s
 from obewatch.engine.event.totals import ComponentResult
@@ -58,6 +58,14 @@ def test_a_witness_that_exceeds_bears_out_the_seconds_in_doubt():
     assert live({FREE: free_g, WEST: 2.5 * weak()}).verdicts == ["exceeded"]
 
 
+@pytest.mark.parametrize(("hold", "seed"), [(20, 1), (25, 10), (25, 3), (40, 5)])
+def test_bits_that_are_repaired_differently_on_each_axis_are_still_one_fault(hold, seed):
+    bits_g = np.repeat(np.random.default_rng(seed).choice([-0.25, 0.25], 4000 // hold), hold)
+    free_g = added(plant.still(), bits_g, (1, 1, 1), 30)
+    assert set(live(plant.site(plant.still(), free_g)).verdicts) == {"not_exceeded"}
+    assert set(live({FREE: free_g}).verdicts) == {"indeterminate"}
+
+
 def component(name, sizes_g, offsets_g=0.0, spike_s=None):
     """A loud sine of each size for a second each."""
     wave = np.sin(2 * np.pi * 5 * TIME_S[:RATE_HZ])
@@ -94,6 +102,14 @@ def test_in_what_shaking_a_fault_may_go_on(factor):
     sensor = [component("E", sizes_g), component("N", [1] * 7)]
     assert remnant_s(sensor, [fault(3)]) == {"E": {3, 5, 6} if factor > 1 else {3, 4}}
     assert remnant_s(sensor, [fault(2)]) == {}
+
+
+@both_sides
+def test_how_abruptly_a_run_that_holds_a_fault_may_begin(factor):
+    east = component("E", [0.1 / 15 / factor] * 2 + [0.1] * 3)
+    east.rows["loud_ns"][:2] = NEVER
+    sensor = [east, component("N", [0.1] * 5, spike_s=4)]
+    assert remnant_s(sensor, []) == ({"E": {2, 3, 4}} if factor > 1 else {})
 
 
 def lasting_changes(seconds, spread=0.05, size_g=0.02, vibration_g=0):

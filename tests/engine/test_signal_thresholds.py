@@ -139,6 +139,7 @@ def test_a_feed_that_begins_loud_is_surveyed_for_32_s(value, past):
 @sides(245, 255)
 def test_lines_are_sought_up_to_250_hz(value, past):
     (det, own), time_s = detector(), np.arange(1000) / 1000
+    own.rate_hz = 1000
     vibration._adopt_lines(det, own, np.float32(0.02 * np.sin(2 * np.pi * value * time_s)))
     assert bool(det.vibration_g) != past
 

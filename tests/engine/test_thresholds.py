@@ -507,3 +507,22 @@ def test_a_second_may_pass_the_gate_at_three_and_a_half_times_its_rms(value, pas
     rows["summed"], rows["sum_g"], rows["sum_g2"] = 200, 4, 200 * (0.0002 + value**2)
     bound_gs = vibration.cav_bound_gs(buffer_of().arrays, rows)
     assert bound_gs == pytest.approx(value if past else 0)
+
+
+@sides(190, 210)
+def test_a_line_of_two_seconds_stands_200_times_above_its_neighbours(value, past):
+    bins = [*range(91, 99), *range(102, 110)]
+    others_g = sum((-1) ** k * sine(0.01 / value**0.5, k / 2, 2) for k in bins)
+    det, own = detector()
+    vibration._adopt_lines(det, own, np.float32(sine(0.02, 50, 2) + others_g))
+    assert bool(det.vibration_g) == past
+
+
+@sides(19, 21)
+def test_a_line_is_sought_in_two_seconds_if_it_stands_20_times_above_in_one(value, past):
+    # A tone 5 Hz away gives the four bins that are compared 1.5 times its power in all.
+    others_g = sine(0.02 * (4 / 1.5 / value) ** 0.5, 55, 2) + sine(0.02, 3.3, 2)
+    arrays = buffer_of(sine(0.02, 50, 2) + others_g).arrays
+    arrays.detector["vibration_g"] = 0
+    vibration.learn(arrays, 2 * RATE_HZ)
+    assert bool(arrays.detector[0].vibration_g) == past

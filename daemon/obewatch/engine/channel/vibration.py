@@ -25,6 +25,7 @@ from obewatch.measures.compiled import compiled
 MAX_BAND_SHARE = 0.012  # with less of its amplitude under 10 Hz, all of a signal is machinery
 MAX_IMPURITY = 0.1  # and so it is if it is this close to one sine
 MIN_PROMINENCE = 400.0  # a line this far above its neighbours is machinery, even in an earthquake
+HINT_PROMINENCE = 20.0  # one this far above is sought again in two seconds, where half will do
 BLOCKS = 8  # a level is steady if this many blocks agree: short ones closely, or long ones roughly
 BLOCKS_S, MAX_SPREADS = (1, 4, 15, 60), (1.06, 1.18, 1.35, 2.0)
 # Long shaking comes from a large earthquake, and so has slow motion in it. With less than this
@@ -96,16 +97,22 @@ def _machine_hz(samples_g: Samples, rate_hz: float) -> float:
 
 
 @compiled
-def _adopt_lines(det: DetectorState, settings: BufferSettings, second_g: Samples) -> None:
-    power_g2, _ = steadiness.power_spectrum(second_g, min(len(second_g) // 2, HIGHEST_LINE_HZ) + 1)
-    peak_g = sum_g2 = 0.0
-    for k in range(int(BAND_HZ) + 1, len(power_g2) - 1):
+def _adopt_lines(det: DetectorState, settings: BufferSettings, samples_g: Samples) -> float:
+    """Take the lines of one or two seconds for machinery. Returns the greatest prominence."""
+    seconds = round(len(samples_g) / settings.rate_hz)
+    bins = min(len(samples_g) // 2, HIGHEST_LINE_HZ * seconds) + 1
+    power_g2, _ = steadiness.power_spectrum(samples_g, bins)
+    peak_g = sum_g2 = greatest = 0.0
+    for k in range(int(BAND_HZ * seconds) + 1, len(power_g2) - 1):
         line_g2 = power_g2[k - 1] + power_g2[k] + power_g2[k + 1]
-        faint = line_g2 < (state.QUIET_SHARE * settings.trigger_g) ** 2
-        if not faint and steadiness.prominence(power_g2, k) > MIN_PROMINENCE:
-            peak_g, sum_g2 = peak_g + math.sqrt(line_g2), sum_g2 + line_g2
+        if line_g2 >= (state.QUIET_SHARE * settings.trigger_g) ** 2:
+            prominence = steadiness.prominence(power_g2, k)
+            greatest = max(greatest, prominence)
+            if prominence > MIN_PROMINENCE / seconds:
+                peak_g, sum_g2 = peak_g + math.sqrt(line_g2), sum_g2 + line_g2
     if sum_g2 > det.vibration_g**2:
         _raise_to(det, settings, peak_g, math.sqrt(sum_g2))
+    return greatest
 
 
 @compiled
@@ -175,8 +182,10 @@ def learn(arrays: BufferArrays, stop: int) -> None:
     steady_s = _steady_s(raw_g, first, stop, rate_hz)
     if steady_s and _adopt(det, settings, read(raw_g, stop - steady_s * count, stop), BAND_HZ):
         return
-    if not (steady_s and _adopt_on_a_floor(arrays, first, stop)):
-        _adopt_lines(det, settings, second_g)
+    if steady_s and _adopt_on_a_floor(arrays, first, stop):
+        return
+    if _adopt_lines(det, settings, second_g) > HINT_PROMINENCE and stop - first >= 2 * count:
+        _adopt_lines(det, settings, read(raw_g, stop - 2 * count, stop))
 
 
 @compiled

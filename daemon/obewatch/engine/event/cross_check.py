@@ -29,7 +29,7 @@ from obewatch.criteria.rules import DESIGN_PGA, RULES, SSE, Criterion
 from obewatch.engine.channel.state import CLIPPED, FROZEN, NEVER, SPIKE, STEP, STUCK
 from obewatch.engine.event.axes import SignalFault, SuspectSignal
 from obewatch.engine.event.completeness import DataProblem, Suspicion
-from obewatch.engine.event.quiet import DEAD_SHARE, FIRST_DEAD_SHARE, SiteShaking, dead_axes
+from obewatch.engine.event.quiet import SiteShaking, dead_axes
 from obewatch.engine.event.remeasure import remeasured, without
 from obewatch.engine.event.remnants import remnant_s
 from obewatch.engine.event.totals import ComponentResult
@@ -72,9 +72,9 @@ def cross_check(site: Sequence[SensorRecord], mode: Mode, *, closing: bool) -> l
     findings = [_weigh(each, site, mode) for each in site]
     if not closing:
         return findings
-    shaking, share = SiteShaking(site), FIRST_DEAD_SHARE if mode == "off" else DEAD_SHARE
+    shaking, heard = SiteShaking(site), site if mode == "on" else None
     for n, (record, finding) in enumerate(zip(site, findings, strict=True)):
-        dead = dead_axes(record, finding.components, site if mode == "on" else None, share)
+        dead = dead_axes(record, finding.components, heard, by_response=mode != "off")
         too_quiet = None
         if mode == "on" and record.config.may_decide(record.settings) and record.loud_s:
             too_quiet = shaking.too_quiet(record, finding.components)
@@ -100,15 +100,33 @@ def checked_proof_ns(
 
 def _weigh(record: SensorRecord, site: Sequence[SensorRecord], mode: Mode) -> Finding:
     finding = _weigh_signals(record, site, mode)
-    trusted, for_sse = finding.trusted, record.components
-    if mode == "on":
-        proven = proof_ns(trusted, record.criterion) is not None
-        if proven and remnant_s(record.components, record.signals):
-            trusted = _proving(record, witnesses_of(record, site), record.criterion)
-        # The SSE's signals are weighed apart, so that nothing about it can reach the OBE verdict.
-        if proof_ns(record.components, SSE) is not None:
-            for_sse = _proving(record, witnesses_of(record, site), SSE)
-    return replace(finding, trusted=trusted, trusted_for_sse=for_sse)
+    if mode != "on" or not any(each.failed for each in record.components):
+        return replace(finding, trusted_for_sse=record.components)
+    if found := remnant_s(record.components, record.signals):
+        witnesses = witnesses_of(record, site)
+        finding = _with_remnants_excused(record, finding, found, still_s(witnesses))
+        if proof_ns(finding.trusted, record.criterion) is not None:
+            finding = replace(finding, trusted=_proving(record, witnesses, record.criterion))
+    # The SSE's signals are weighed apart, so that nothing about it can reach the OBE verdict.
+    if proof_ns(record.components, SSE) is None:
+        return replace(finding, trusted_for_sse=record.components)
+    return replace(finding, trusted_for_sse=_proving(record, witnesses_of(record, site), SSE))
+
+
+def _with_remnants_excused(
+    record: SensorRecord, finding: Finding, found: Mapping[str, set[int]], calm_s: set[int]
+) -> Finding:
+    """While the ground was still, a remnant is no shaking."""
+    if not (excused := {name: s & calm_s for name, s in found.items() if s & calm_s}):
+        return finding
+    components = [
+        _excused(without(c, excused[c.id], record.config), excused[c.id], calm_s)
+        if c.id in excused
+        else c
+        for c in finding.components
+    ]
+    excused_s = finding.excused_s.union(*excused.values())
+    return replace(finding, components=components, excused_s=excused_s, altered=True)
 
 
 def _proving(
@@ -296,10 +314,11 @@ def _suspicions(outcomes: Mapping[SuspectSignal, tuple[str, bool]]) -> list[Susp
     suspicions = []
     for (fault, channels, outcome_text, incomplete), signals in groups.items():
         largest = max(signals, key=lambda signal: signal.peak_g)
-        share = f"{100 * np.min(largest.across_g / largest.along_g):.2g} % as much"
+        share = f"{100 * np.min(largest.across_g / largest.along_g):.2g} %"
+        alone = "each moved alone" if len(channels) > 1 else "moved alone"
         what = {
-            "one_axis": f"moved alone, with {share} on the other axes",
-            "same_signal": f"carried the same signal, with {share} of any other",
+            "one_axis": f"{alone}, with {share} as much on the other axes",
+            "same_signal": f"carried the same signal, with other motion at {share} of it",
             "abrupt": "began at full size, with another axis still or missing",
         }[fault]
         text = (

@@ -28,11 +28,10 @@ from obewatch.engine.event.witnesses import (
 )
 
 MATTERS_GAIN = 3.0  # shaking matters if this many times as much would exceed the rule
-DEAD_SHARE = 0.03  # an axis with less than this share of the strongest one's peak is dead
-FIRST_DEAD_SHARE = 0.01  # the share by which event folders without cross-checks were judged
+DEAD_SHARE = 0.01  # an axis with less than this share of another one's peak is dead
+DEAF_SHARE = 0.05  # and so is a quiet one with less than this share of its mean response
 KNOCK_S = 2  # a knock begins at full size, and is loud in no more seconds than this
-# Single seconds differ more than whole events do, so they must differ by this much more.
-SECOND_MARGIN = 3.0
+SECOND_MARGIN = 3.0  # two sensors may differ this much more in one second than over an event
 RINGING_SHARE = 1 / 4  # a structure may ring on at this share of its peak when the ground is still
 MISSED_SHARE = 1 / 5  # of a witness's response; what gives less may be a machine beside it
 MAX_RATIO_RANGE = 20.0  # through one earthquake, two sensors' ratio varies by less than this
@@ -55,16 +54,21 @@ def dead_axes(
     record: SensorRecord,
     components: Sequence[ComponentResult],
     site: Sequence[SensorRecord] | None,
-    share: float = DEAD_SHARE,
+    *,
+    by_response: bool,
 ) -> Iterator[Suspicion]:
     """Without a `site`, only whole events are compared, and only among the sensor's own axes."""
     peaks_g = {c.id: c.total[PGA] for c in components if c.total is not None}
     moved = [name for name, peak_g in peaks_g.items() if peak_g > record.trigger_g]
-    floor_g = min(share * max((peaks_g[name] for name in moved), default=0), record.trigger_g)
+    floor_g = min(DEAD_SHARE * max((peaks_g[name] for name in moved), default=0), record.trigger_g)
+    top_level_g = spectral_level_g(components)
     for axis in (each for each in components if moved and each.id in peaks_g):
         name = code_of(axis.id)
-        if 0 < peaks_g[axis.id] < floor_g:
-            missed_s = {other: record.loud_s[other] for other in moved}
+        # An open input's noise or hum can have large peaks, but has little from 1 to 10 Hz.
+        deaf = by_response and spectral_level_g([axis]) < DEAF_SHARE * top_level_g
+        deaf &= not record.loud_s[axis.id]
+        if peaks_g[axis.id] > 0 and (peaks_g[axis.id] < floor_g or deaf):
+            missed_s = {other: record.loud_s[other] for other in moved if record.loud_s[other]}
             dead = _was_shaking(record, missed_s, site)
             fault: Fault | None = "stuck" if dead else None
             text = f"{name} shows none of the shaking, and may be dead"
@@ -85,7 +89,7 @@ def _missed(axis: ComponentResult, components: Sequence[ComponentResult]) -> dic
         if other is not axis and (rows := other.rows) is not None:
             loud = rows[rows["loud_ns"] != NEVER][["second", "peak_g", "vibration_peak_g"]]
             for second, peak_g, vibration_g in loud.tolist():
-                if 0 < SECOND_MARGIN * own_g.get(second, 0) < DEAD_SHARE * (peak_g - vibration_g):
+                if 0 < own_g.get(second, 0) < DEAD_SHARE * (peak_g - vibration_g):
                     found.setdefault(other.id, set()).add(second)
     return found
 
@@ -100,14 +104,14 @@ def _was_shaking(
     if any(not seconds.isdisjoint(witness.shaking_g) for witness in witnesses):
         return True
     if len(loud_s) > 1:
+        if record.signals and still_s(witnesses) >= seconds:
+            return False
         return len(seconds) > KNOCK_S or not record.struck(record.components, seconds)
-    machinery = any(c.id in loud_s and c.cav_bound_gs is not None for c in record.components)
-    least_g = 0 if record.shaking_g else record.config.obe.cav_gate_g
-    unwatched_s = seconds - still_s(witnesses)
-    return not machinery and any(
-        signal.built_up and signal.peak_g > least_g and not unwatched_s.isdisjoint(signal.seconds)
-        for signal in record.signals
-    )
+    [live] = (each for each in record.components if each.id in loud_s)
+    if live.cav_bound_gs is not None or still_s(witnesses) >= seconds:  # a machine, or a fault
+        return False
+    faint = live.total is None or live.total[PGA] <= record.config.obe.cav_gate_g
+    return not (faint or record.struck([live], seconds))
 
 
 class SiteShaking:

@@ -10,8 +10,9 @@ import numpy as np
 
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.ring import flags_from
+from obewatch.engine.channel.segment import runs_of
 from obewatch.engine.channel.state import NEVER, SPIKE, STEP, Records
-from obewatch.engine.event.axes import LASTING_SHARE, SuspectSignal
+from obewatch.engine.event.axes import LASTING_SHARE, MAX_GROWTH, SuspectSignal, growth
 from obewatch.engine.event.totals import ComponentResult
 from obewatch.engine.evidence import Motion
 
@@ -33,6 +34,7 @@ def remnant_s(
     }
     # A glitch may strike every axis, and be found only on those where it outgrew the shaking.
     tails_s = {s + later for s in chain(*glitch_s.values()) for later in range(AFTER_GLITCH_S + 1)}
+    known_s = {*chain(*glitch_s.values()), *chain(*(signal.seconds for signal in signals))}
     found = {}
     for each in (each for each in components if each.id in rows_of):
         rows = rows_of[each.id]
@@ -41,6 +43,7 @@ def remnant_s(
         if faults_s := glitch_s[each.id] + [signal.start_s for signal in own]:
             others = [other for other in rows_of.values() if other is not rows]
             seconds |= _standing_out_s(rows[rows["second"] >= min(faults_s)], others)
+        seconds |= _abrupt_runs_s(each, known_s)
         for signal in (signal for signal in own if len(signal.seconds) >= MIN_FAULT_S):
             seconds |= _outgrown_s(signal, rows)
         if seconds := seconds.intersection(rows["second"][rows["loud_ns"] != NEVER].tolist()):
@@ -68,6 +71,22 @@ def _standing_out_s(rows: Records, others: Sequence[Records]) -> set[int]:
         for second, peak_g in rows[["second", "peak_g"]].tolist()
         if peak_g > TIMES_OTHER_AXES * peaks_g.get(second, 0.0)
     }
+
+
+def _abrupt_runs_s(component: ComponentResult, fault_s: set[int]) -> set[int]:
+    """Loud seconds that began at full size and ran into a fault, and so are more of it."""
+    rows, motion, found = component.rows, component.motion, set[int]()
+    if not fault_s or rows is None or motion is None:
+        return found
+    seconds = motion.sample_seconds()
+    for first, stop in runs_of(np.isin(seconds, rows["second"][rows["loud_ns"] != NEVER])):
+        if fault_s.isdisjoint(range(seconds[first], seconds[stop - 1] + 1)):
+            continue
+        if growth(motion.acceleration_g, first, stop, motion.rate_hz) > MAX_GROWTH:
+            run = rows[(rows["second"] >= seconds[first]) & (rows["second"] <= seconds[stop - 1])]
+            rms_g = np.sqrt(run["sum_g2"] / run["summed"])
+            found.update(run["second"][rms_g < DROWNED_TIMES * rms_g[:2].max()].tolist())
+    return found
 
 
 def _outgrown_s(signal: SuspectSignal, rows: Records) -> set[int]:
