@@ -11,7 +11,7 @@ announced by the packet that proves it, and does not wait for the other two chan
 docs/signal-tests.md shows how near real records come to each threshold.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 
 from obewatch.core.units import NS
 from obewatch.engine.channel.channel import Channel
-from obewatch.engine.channel.ring import ALLOWANCE_NS, gather
+from obewatch.engine.channel.ring import ALLOWANCE_NS, flags_from, gather
 from obewatch.engine.channel.segment import runs_of
-from obewatch.engine.channel.state import Records, Samples
+from obewatch.engine.channel.state import SPIKE, STEP, BufferArrays, Records, Samples
 from obewatch.engine.event.totals import ComponentResult
 from obewatch.measures.compiled import compiled
 
@@ -111,6 +111,15 @@ def moments(rows_g: Samples, first: int, stop: int) -> tuple[Doubles, Doubles, D
 
 
 @compiled
+def _passes(rows_g: Samples, first: int, stop: int, trigger_g: float) -> bool:
+    found = False
+    for axis in range(3):
+        for sample_g in rows_g[axis, first:stop]:
+            found |= abs(sample_g) > trigger_g
+    return found
+
+
+@compiled
 def fit_line(products: Doubles) -> tuple[Doubles, float, float]:
     """The principal direction, by power iteration, and the RMS along it and across it."""
     line, power, total = np.zeros(3), 0.0, products[0, 0] + products[1, 1] + products[2, 2]
@@ -177,12 +186,13 @@ def examine(rows_g: Samples, vertical: int, rate_hz: float, trigger_g: float, ou
     jagged_s = 0
     for k in range(len(out)):
         stop = min(int((k + 1) * rate_hz), count)
-        products, changes, peak_g, whole = moments(rows_g, max(stop - int(rate_hz), 0), stop)
+        first = max(stop - int(rate_hz), 0)
         second, before, lasting_g, fault_g = out[k], out[k - 1], fault_g, 0.0
         were_two_axes, two_axes, was_jagged_s, jagged_s = two_axes, False, jagged_s, 0
-        if max(peak_g[0], peak_g[1], peak_g[2]) <= trigger_g:
+        if not _passes(rows_g, first, stop, trigger_g):
             sideways = False
             continue
+        products, changes, peak_g, whole = moments(rows_g, first, stop)
         line, along_g, across_g = fit_line(products)
         change_line, along_change_g, across_change_g = fit_line(changes)
         if along_change_g * rate_hz < 2 * np.pi * SLOW_HZ * along_g:
@@ -264,22 +274,48 @@ def blank_seconds(rows_g: Samples, rate_hz: float) -> Records:
     return np.zeros(int((rows_g.shape[1] - 1) / rate_hz) + 1, _SECOND)
 
 
-def looks_sound(
-    channels: Collection[Channel], start_s: int, proof_ns: int, trigger_g: float
+@compiled
+def _unblemished(
+    one: BufferArrays,
+    two: BufferArrays,
+    three: BufferArrays,
+    count: int,
+    vertical: int,
+    start_s: int,
+    trigger_s: int,
+    proof_ns: int,
 ) -> bool:
-    """Whether nothing is suspect up to a proof. This stands between a packet and its alarm."""
-    buffers = [channel.buffer for channel in channels if channel.buffer]
-    if len(buffers) > 3 or any(channel.earlier_buffers for channel in channels):
-        return False
-    rate_hz, start_s = buffers[0].rate_hz, start_s - LEAD_S
-    rows_g = np.empty((3, round((proof_ns / NS - start_s) * rate_hz) + 1), np.float32)
-    rows_g.fill(np.nan)
-    vertical = -1
-    for axis, channel in enumerate(channel for channel in channels if channel.buffer):
-        vertical = axis if channel.epoch.vertical else vertical
-        if buffers[axis].rate_hz == rate_hz:
-            gather(buffers[axis].arrays, rows_g[axis], start_s)
-    return not examine(rows_g, vertical, rate_hz, trigger_g, blank_seconds(rows_g, rate_hz))
+    """`looks_sound` for the first `count` buffers, in one call because each call is costly."""
+    rate_hz, trigger_g = one.settings[0].rate_hz, one.settings[0].trigger_g
+    first_s = min(trigger_s, proof_ns // NS) - LEAD_S
+    samples = round((proof_ns / NS - first_s) * rate_hz) + 1
+    rows_g = np.full((3, samples), np.nan, np.float32)
+    for axis in range(count):
+        arrays = one if axis == 0 else two if axis == 1 else three
+        if flags_from(arrays, start_s) & (SPIKE | STEP):
+            return False
+        if arrays.settings[0].rate_hz == rate_hz:
+            gather(arrays, rows_g[axis], first_s)
+    seconds = np.zeros(int((samples - 1) / rate_hz) + 1, _SECOND)
+    return not examine(rows_g, vertical, rate_hz, trigger_g, seconds)
+
+
+def looks_sound(channels: Iterable[Channel], start_s: int, trigger_s: int, proof_ns: int) -> bool:
+    """Whether an event has no glitch, and nothing suspect up to a proof.
+
+    This stands between a packet and its alarm.
+    """
+    found, vertical = list[BufferArrays](), -1
+    for channel in channels:
+        if channel.earlier_buffers:
+            return False
+        if channel.buffer:
+            vertical = len(found) if channel.epoch.vertical else vertical
+            found.append(channel.buffer.arrays)
+    one, two, three = (found * 3)[:3]
+    return len(found) <= 3 and _unblemished(
+        one, two, three, len(found), vertical, start_s, trigger_s, proof_ns
+    )
 
 
 def suspect_signals(

@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from obewatch.core.settings.site import Config
-from obewatch.core.units import NS
 from obewatch.criteria.rules import Criterion
 from obewatch.engine.channel.buffer import Progress
 from obewatch.engine.channel.channel import Channel
 from obewatch.engine.channel.state import NEVER
 from obewatch.engine.event.axes import looks_sound
 from obewatch.engine.event.cross_check import checked_proof_ns
-from obewatch.engine.event.remnants import any_glitch
 from obewatch.engine.event.totals import ChannelTotals
 from obewatch.engine.event.witnesses import SensorRecord, trigger_of, witnesses_of
 from obewatch.engine.sensor import Sensor
@@ -91,11 +89,8 @@ class Proofs:
         if (time_ns := self._criterion.proven_at(t.failed for t in totals)) is None:
             return
         if sensor.id not in self.in_doubt:
-            span = min(event.trigger_s, time_ns // NS), time_ns
-            plain = not any(each.kept for each in totals) and not any_glitch(
-                channels, event.start_s
-            )
-            if plain and looks_sound(channels, *span, trigger_of(sensor.settings, event.config)):
+            buffered = not any(each.kept for each in totals)
+            if buffered and looks_sound(channels, event.start_s, event.trigger_s, time_ns):
                 self._times_ns[sensor.id] = time_ns
                 return
             for other in site:

@@ -3,13 +3,11 @@
 Such seconds are measured, but prove nothing unless a witness exceeds too. A sound record has none.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
-from obewatch.engine.channel.channel import Channel
-from obewatch.engine.channel.ring import flags_from
 from obewatch.engine.channel.segment import runs_of
 from obewatch.engine.channel.state import NEVER, SPIKE, STEP, Records
 from obewatch.engine.event.axes import LASTING_SHARE, MAX_GROWTH, SuspectSignal, growth
@@ -49,11 +47,6 @@ def remnant_s(
         if seconds := seconds.intersection(rows["second"][rows["loud_ns"] != NEVER].tolist()):
             found[each.id] = seconds
     return found
-
-
-def any_glitch(channels: Iterable[Channel], start_s: int) -> bool:
-    """A quick look at the buffers, which stands between a packet and its alarm."""
-    return any(flags_from(c.buffer.arrays, start_s) & (SPIKE | STEP) for c in channels if c.buffer)
 
 
 def _lopsided_s(motion: Motion) -> set[int]:
