@@ -50,14 +50,14 @@ class Watch:
 
 
 @asynccontextmanager
-async def watching(folder, sensors=(SENSOR,), calibration=None, **sections):
+async def watching(folder, sensors=(SENSOR,), calibration=None, *, crashed=False, **sections):
     """Enter this again with the same folder for a restart."""
     sources = [{"name": "main", "address": "127.0.0.1:1"}]  # Its client is never run.
     config = settings(sensors, sources=sources, **sections)
     calibrations = {each.id: calibration or sensor_calibration(each) for each in config.sensors}
     async with open_stores(folder) as stores:
         monitor = Monitor(config, calibrations, stores, drill=False)
-        watch = Watch(monitor)
+        watch, monitor.uptime.crashed = Watch(monitor), crashed
         await recovery.load(monitor)
         await recovery.resume(monitor)
         tasks = [asyncio.create_task(job()) for job in monitor.essential_jobs().values()]

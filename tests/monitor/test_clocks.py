@@ -74,3 +74,12 @@ async def test_old_data_that_are_slowly_sent_again_are_not_counted_twice(tmp_pat
         (before,) = await (await (await watch.feed(packets)).wait(3)).documents()
         await watch.feed(packets, paced=True)
         assert await watch.documents() == [before]
+
+
+@pytest.mark.parametrize(("crashed", "revision"), [(False, 1), (True, 4)])
+async def test_after_a_crash_a_closing_cannot_pass_for_a_repeat(tmp_path, crashed, revision):
+    """The last process may have published the event's opening, and died before it was stored."""
+    packets = in_order(quakes.quiet(200, 1000), 4) + in_order(quakes.weak(), 4)
+    async with watching(tmp_path, crashed=crashed, events=EVENTS) as watch:
+        (document,) = await (await (await watch.feed(packets)).wait(1)).documents()
+        assert (document.verdict, document.revision) == ("not_exceeded", revision)

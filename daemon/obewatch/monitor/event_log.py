@@ -25,6 +25,8 @@ from obewatch.monitor.alarms import Alarms
 from obewatch.monitor.clock import Clock
 from obewatch.monitor.late_spans import LateSpans
 
+OPEN_REVISIONS = 3  # at most: on opening, and on exceeding the OBE and the SSE
+
 
 @dataclass
 class LoggedEvent:
@@ -36,6 +38,7 @@ class LoggedEvent:
     sse_exceeded_ns: int | None = None
     advisory_raised: bool = False
     document: EventSummary | None = None
+    spent_revisions: int = 0  # numbers that a crashed process may have published, and not stored
 
 
 class EventLog:
@@ -46,6 +49,7 @@ class EventLog:
         self.unwritten: deque[Snapshot] = deque()  # each waits for its document
         self.has_unwritten = asyncio.Event()
         self.late = LateSpans(clock)
+        self.follows_crash = False
         self._engine, self._alarms, self._on_open_events = engine, alarms, on_open_events
         self._events: defaultdict[str, LoggedEvent] = defaultdict(LoggedEvent)
 
@@ -109,6 +113,9 @@ class EventLog:
         self._exceed_sse(snapshot.event_id, snapshot.trigger_ns or 0, snapshot.sse.exceeded_ns)
         if event.closed_samples is not None and snapshot.samples <= event.closed_samples:
             return False
+        never_closed = event.document is None or event.document.open
+        if self.follows_crash and never_closed and snapshot.event_id not in self.open_events:
+            event.spent_revisions = OPEN_REVISIONS  # or the closing could pass for a repeat
         verdict_alarms.closed(self._alarms, snapshot, event.verdict)
         event.verdict, event.exceeded_ns = snapshot.verdict(rule), exceeded_ns
         event.closed_samples = snapshot.samples
@@ -134,7 +141,8 @@ class EventLog:
     def add_document(self, document: EventDocument) -> None:
         """Give a new document its revision number."""
         event = self._events[document.event_id]
-        document.revision = event.document.revision + 1 if event.document else 1
+        last = event.document.revision if event.document else 0
+        document.revision = max(last, event.spent_revisions) + 1
         event.document = EventSummary.of(document)
 
     def forget(self, event_id: str) -> None:

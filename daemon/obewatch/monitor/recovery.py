@@ -66,6 +66,7 @@ async def load(monitor: "Monitor") -> None:
 async def resume(monitor: "Monitor") -> None:
     """Bring the engine to where the last process left it, and report the time between."""
     stores, uptime = monitor.stores, monitor.uptime
+    monitor.events.follows_crash = uptime.crashed
     await _replay_journal(monitor, await monitor.intake.checkpoint.load())
     for event in monitor.engine.open_events:
         if event.id and not event.revising:
