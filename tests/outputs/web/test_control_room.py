@@ -139,7 +139,8 @@ def test_an_event_with_something_removed_shows_its_values_as_recorded(plant, vis
     plant.ground.shake(WEAK)
     plant.ground.spike(3.0)
     plant.ground.settle()
-    expect(page.locator("#scope .as-recorded")).to_contain_text(re.compile(r": OBE .* PGA 3\.0"))
+    recorded = re.compile(r": OBE .* PGA (2\.9[89]|3\.0[012]) g")  # it rides on 0.022 g of tremor
+    expect(page.locator("#scope .as-recorded")).to_contain_text(recorded)
 
 
 def test_every_sensor_of_a_large_site_is_on_one_screen(tmp_path, visit):
