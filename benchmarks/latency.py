@@ -79,6 +79,15 @@ def _delay_ms(running: Plant, wire: Wire, frame: bytes, state: str) -> float:
     raise AssertionError(f"no {state} came")
 
 
+def _catch_up(running: Plant) -> None:
+    """Wait out any backlog, which the fast replay makes and a feed in real time would not."""
+    for _ in range(100):
+        before_s = running.cpu_s()
+        time.sleep(STEP_S / 4)
+        if running.cpu_s() - before_s < STEP_S / 20:
+            return
+
+
 def _poll_modbus(port: int) -> None:
     """Read the site's registers as a control system would, until the daemon stops."""
     request = struct.pack(">HHHBBHH", 1, 0, 6, 1, 4, 0, POLLED_REGISTERS)
@@ -109,7 +118,7 @@ def _round(version: Version, events: int, found: Delays) -> None:
                     for component, record in enumerate(records(sensor, step, size_g)):
                         frame = running.wire.frames([record])
                         if sensor == 0 and (step, component) in proofs:
-                            time.sleep(STEP_S / 4)
+                            _catch_up(running)
                             found.bare_ms.append(_delay_ms(running, bare, frame, "relayed"))
                             found.ours_ms.append(
                                 _delay_ms(running, running.wire, frame, "exceeded")
