@@ -23,7 +23,7 @@ from tests.support.plant import (
     suspects,
     weak,
 )
-from tests.support.quakes import RATE_HZ, in_order
+from tests.support.quakes import RATE_HZ, at, in_order
 from tests.support.rig import Rig
 
 ONE, ALL = (1, 0, 0), (1, 1, 1)
@@ -105,6 +105,18 @@ def test_any_false_signal_is_judged_alike_however_it_arrives(seed):
     free_g = random_fault(random, still(), random.uniform(20, 40))
     assert set(live(site(still(), free_g), **random_delivery(random)).verdicts) == {"not_exceeded"}
     assert live({FREE: free_g}, **random_delivery(random)).verdicts == ["indeterminate"]
+
+
+@pytest.mark.parametrize("gap_s", [None, 20])
+@pytest.mark.parametrize("fault", ["white noise", "the same bits"])
+def test_a_false_signal_that_is_there_when_the_data_begin_or_return_exceeds_nothing(fault, gap_s):
+    packets = in_order(plant.packets_of(site(still(), with_fault(still(), fault, gap_s or 0))))
+    if gap_s:
+        lost = range(at(gap_s - 6), at(gap_s + 2))
+        packets = [p for p in packets if not (p.channel.startswith(FREE) and p.start_ns in lost)]
+    rig = Rig(plant.listed(plant.GAINS)).feed(packets).wait(3)
+    assert rig.documents
+    assert not rig.of(Exceeded)
 
 
 def test_different_noise_on_two_axes_is_a_fault():

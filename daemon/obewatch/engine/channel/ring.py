@@ -89,6 +89,16 @@ def flags_from(arrays: BufferArrays, start_s: int) -> int:
 
 
 @compiled
+def onset_unseen(arrays: BufferArrays, start_s: int) -> bool:
+    """Whether the first loud row from this second on has less than a second of data before it."""
+    for number in range(row_from(arrays, start_s), arrays.cursor[0].rows):
+        row = arrays.rows[number % len(arrays.rows)]
+        if row.loud_ns != NEVER:
+            return bool(row.first - row.run_first < arrays.settings[0].rate_hz)
+    return False
+
+
+@compiled
 def gather(arrays: BufferArrays, out: Samples, start_s: int) -> None:
     """Put the released samples from this second on in their places. Gaps are left as they are."""
     rows, rate_hz = arrays.rows, arrays.settings[0].rate_hz

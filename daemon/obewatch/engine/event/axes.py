@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from obewatch.core.units import NS
 from obewatch.engine.channel.channel import Channel
-from obewatch.engine.channel.ring import ALLOWANCE_NS, flags_from, gather
+from obewatch.engine.channel.ring import ALLOWANCE_NS, flags_from, gather, onset_unseen
 from obewatch.engine.channel.segment import runs_of
 from obewatch.engine.channel.state import SPIKE, STEP, BufferArrays, Records, Samples
 from obewatch.engine.event.totals import ComponentResult
@@ -292,7 +292,7 @@ def _unblemished(
     rows_g = np.full((3, samples), np.nan, np.float32)
     for axis in range(count):
         arrays = one if axis == 0 else two if axis == 1 else three
-        if flags_from(arrays, start_s) & (SPIKE | STEP):
+        if flags_from(arrays, start_s) & (SPIKE | STEP) or onset_unseen(arrays, start_s):
             return False
         if arrays.settings[0].rate_hz == rate_hz:
             gather(arrays, rows_g[axis], first_s)
@@ -301,7 +301,7 @@ def _unblemished(
 
 
 def looks_sound(channels: Iterable[Channel], start_s: int, trigger_s: int, proof_ns: int) -> bool:
-    """Whether an event has no glitch, and nothing suspect up to a proof.
+    """Whether an event shows its onset, and has no glitch and nothing suspect up to a proof.
 
     This stands between a packet and its alarm.
     """

@@ -111,8 +111,9 @@ class Proofs:
         name = voter.settings.id
         witnesses = witnesses_of(voter, self._witnesses.values())
         time_ns = checked_proof_ns(voter, witnesses, self._criterion)
-        # An event that begins in mid-signal cannot show how that began, so it needs every axis.
-        if time_ns is None or (self._event.continues_previous and not voter.reaches(time_ns)):
+        # Data that begin in mid-signal cannot show how that began, so they need every axis.
+        mid_signal = self._event.continues_previous or voter.onset_unseen
+        if time_ns is None or (mid_signal and not voter.reaches(time_ns)):
             self.in_doubt[name] = voter
             self._last_loud_s = max([self._last_loud_s, *set().union(*voter.loud_s.values())])
         else:

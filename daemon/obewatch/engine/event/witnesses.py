@@ -65,6 +65,16 @@ class SensorRecord:
         ends_ns = (c.rows["end_ns"][-1] for c in self.components if c.rows is not None)
         return bool(sum(end_ns > time_ns for end_ns in ends_ns) >= 3)
 
+    @property
+    def onset_unseen(self) -> bool:
+        """Whether a channel's data began, or came back after a gap, already loud."""
+        for each in self.components:
+            if each.rows is not None and each.rate_hz:
+                loud = each.rows[each.rows["loud_ns"] != NEVER][:1]
+                if (loud["first"] - loud["run_first"] < each.rate_hz).any():
+                    return True
+        return False
+
     @cached_property
     def loud_s(self) -> Mapping[str, set[int]]:
         """The seconds in which each channel passed the trigger."""
