@@ -164,6 +164,8 @@ def test_an_upgrade_from_the_release_keeps_everything_and_can_be_undone(tmp_path
         machine.run(edited(change_over, {"release-2": "release-1"}), "/root/old", check=False)
         assert "run the newer release, or restore a backup" in machine.log
         machine.run(RESTORE)
-        check("release-1", {first: "latched_acknowledged"})
+        # The recorder still holds what came after the backup, so that is judged again.
+        wait_for(lambda: latches().get(second) == "latched_unacknowledged", "the second verdict")
+        check("release-1", {first: "latched_acknowledged", second: "latched_unacknowledged"})
         assert list(plant.data.glob(f"replaced-*/events/{second}/report.html"))
         assert "Traceback" not in machine.log
