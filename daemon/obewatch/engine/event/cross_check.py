@@ -266,12 +266,7 @@ def _glitches_harmless(
     record: SensorRecord, finding: Finding, site: Sequence[SensorRecord], mode: Mode
 ) -> bool:
     """What was removed hides nothing if the ground was still, or if it was only a knock."""
-    glitch_s = {
-        second
-        for each in finding.components
-        if each.rows is not None
-        for second in each.rows["second"][each.rows["flags"] & (SPIKE | STEP) > 0].tolist()
-    }
+    glitch_s = {second for each in finding.components for second in each.glitch_s}
     if not glitch_s:
         return False
     calm = mode == "on" and not any(each.failed for each in finding.components)

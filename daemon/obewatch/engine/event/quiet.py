@@ -17,7 +17,7 @@ from obewatch.core.units import NS
 from obewatch.engine.channel.state import NEVER, PGA
 from obewatch.engine.event.completeness import DataProblem, Suspicion
 from obewatch.engine.event.remeasure import without
-from obewatch.engine.event.totals import ComponentResult
+from obewatch.engine.event.totals import ComponentResult, peaks_by_second_g
 from obewatch.engine.event.witnesses import (
     STANDING,
     SensorRecord,
@@ -126,11 +126,8 @@ class SiteShaking:
 
     @cached_property
     def _top_peaks_g(self) -> Mapping[int, float]:
-        found: dict[int, float] = {}
-        for rows in (c.rows for each in self._site for c in each.components if c.rows is not None):
-            for second, peak_g in rows[rows["loud_ns"] != NEVER][["second", "peak_g"]].tolist():
-                found[second] = max(found.get(second, 0.0), peak_g)
-        return found
+        channels = (c.rows for each in self._site for c in each.components if c.rows is not None)
+        return peaks_by_second_g(rows[rows["loud_ns"] != NEVER] for rows in channels)
 
     def too_quiet(
         self, voter: SensorRecord, components: Sequence[ComponentResult]
@@ -183,13 +180,14 @@ def _shook_alone_s(witness: SensorRecord, own_g: Mapping[int, float]) -> set[int
 
     least_g = RINGING_SHARE * max(shaking_g.values()) if witness.settings.role == "structure" else 0
     driven_s = {second for second, size_g in shaking_g.items() if size_g > least_g}
-    if not (seconds := driven_s & alone_s(0)):
+    silent_s = alone_s(0)
+    if not (seconds := driven_s & silent_s):
         return seconds
     # If the two records agree once they are lined up, only their clocks differ.
     if driven_s.isdisjoint(alone_s(round(_middle_s(own_g) - _middle_s(shaking_g)))):
         return set()
     # A loose connection is all or nothing, so the voter must follow the rest of that shaking.
-    its_g, shared_s = _swings_g(witness.components), own_g.keys() & (shaking_g.keys() - alone_s(0))
+    its_g, shared_s = _swings_g(witness.components), own_g.keys() & (shaking_g.keys() - silent_s)
     ratios = sorted(own_g[s] / its_g[s] for s in shared_s if its_g[s])[EDGES:]
     adjoining = not shared_s.isdisjoint(s + step for s in seconds for step in (-2, -1, 1, 2))
     if not (adjoining and ratios) or ratios[-1] > MAX_RATIO_RANGE * ratios[0]:

@@ -4,14 +4,13 @@ Such seconds are measured, but prove nothing unless a witness exceeds too. A sou
 """
 
 from collections.abc import Sequence
-from itertools import chain
 
 import numpy as np
 
 from obewatch.engine.channel.segment import runs_of
-from obewatch.engine.channel.state import NEVER, SPIKE, STEP, Records
+from obewatch.engine.channel.state import NEVER, Records
 from obewatch.engine.event.axes import LASTING_SHARE, MAX_GROWTH, SuspectSignal, growth
-from obewatch.engine.event.totals import ComponentResult
+from obewatch.engine.event.totals import ComponentResult, peaks_by_second_g
 from obewatch.engine.evidence import Motion
 
 AFTER_GLITCH_S = 8  # a transient's tail may last this long
@@ -26,19 +25,16 @@ def remnant_s(
 ) -> dict[str, set[int]]:
     """By channel, for those of one sensor that have any."""
     rows_of = {each.id: each.rows for each in components if each.rows is not None}
-    glitch_s = {
-        name: rows["second"][rows["flags"] & (SPIKE | STEP) > 0].tolist()
-        for name, rows in rows_of.items()
-    }
+    glitch_s = {second for each in components for second in each.glitch_s}
     # A glitch may strike every axis, and be found only on those where it outgrew the shaking.
-    tails_s = {s + later for s in chain(*glitch_s.values()) for later in range(AFTER_GLITCH_S + 1)}
-    known_s = {*chain(*glitch_s.values()), *chain(*(signal.seconds for signal in signals))}
+    tails_s = {s + later for s in glitch_s for later in range(AFTER_GLITCH_S + 1)}
+    known_s = glitch_s.union(*(signal.seconds for signal in signals))
     found = {}
     for each in (each for each in components if each.id in rows_of):
         rows = rows_of[each.id]
         seconds = tails_s & _lopsided_s(each.motion) if tails_s and each.motion else set()
         own = [signal for signal in signals if each.id in signal.channels and not signal.built_up]
-        if faults_s := glitch_s[each.id] + [signal.start_s for signal in own]:
+        if faults_s := each.glitch_s + [signal.start_s for signal in own]:
             others = [other for other in rows_of.values() if other is not rows]
             seconds |= _standing_out_s(rows[rows["second"] >= min(faults_s)], others)
         seconds |= _abrupt_runs_s(each, known_s)
@@ -56,9 +52,7 @@ def _lopsided_s(motion: Motion) -> set[int]:
 
 
 def _standing_out_s(rows: Records, others: Sequence[Records]) -> set[int]:
-    peaks_g: dict[int, float] = {}
-    for second, peak_g in chain(*(other[["second", "peak_g"]].tolist() for other in others)):
-        peaks_g[second] = max(peaks_g.get(second, 0.0), peak_g)
+    peaks_g = peaks_by_second_g(others)
     return {
         second
         for second, peak_g in rows[["second", "peak_g"]].tolist()

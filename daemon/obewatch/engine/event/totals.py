@@ -1,6 +1,6 @@
 """What one channel has measured in one event, and when it failed each test."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -44,12 +44,27 @@ class ComponentResult:
         return 0 if self.rows is None else int(self.rows["summed"].sum())
 
     @property
+    def glitch_s(self) -> list[int]:
+        """The seconds from which a step or a spike was removed."""
+        rows = self.rows
+        return [] if rows is None else rows["second"][rows["flags"] & (SPIKE | STEP) > 0].tolist()
+
+    @property
     def may_have_failed(self) -> dict[Test, int]:
         """The failed tests, and those that steady vibration leaves in doubt."""
         if self.cav_bound_gs is None or self.limits is None or self.total is None:
             return self.failed
         tests = self.limits.failed_tests(self.total[PGA], self.cav_bound_gs, self.total[PSA:])
         return dict.fromkeys(tests, NEVER) | self.failed
+
+
+def peaks_by_second_g(channels: Iterable[Records]) -> dict[int, float]:
+    """The largest peak in each second, among several channels' rows."""
+    found: dict[int, float] = {}
+    for rows in channels:
+        for second, peak_g in rows[["second", "peak_g"]].tolist():
+            found[second] = max(found.get(second, 0.0), peak_g)
+    return found
 
 
 def _loud_s(rows: Records) -> int:
